@@ -1,0 +1,1 @@
+"""Causal curves from instrumental variables, with learned instruments."""

@@ -1,0 +1,31 @@
+"""The package's warnings, each with a class so that it can be filtered."""
+
+import sys
+import warnings
+from types import FrameType
+
+
+class FilStatsWarning(UserWarning):
+    """Base class of every warning that fil_stats gives."""
+
+
+class WeakInstrumentWarning(FilStatsWarning):
+    """The instruments barely move the treatment, so the data say little about its effect."""
+
+
+class MissingDataWarning(FilStatsWarning):
+    """Rows with missing values were left out."""
+
+
+class ExtrapolationWarning(FilStatsWarning):
+    """A prediction lies far outside the data."""
+
+
+def warn(message: str, category: type[Warning] = FilStatsWarning) -> None:
+    """Warn, pointing at the first caller outside the package."""
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fil_stats":
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, category, stacklevel=level)
