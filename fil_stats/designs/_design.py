@@ -1,0 +1,117 @@
+"""A recipe for data sets, and one data set drawn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._options import check_count
+
+if TYPE_CHECKING:
+    from .. import NPIV, NPIVResults
+
+Array = NDArray[np.float64]
+Curve = Callable[[Array, Any], Array]
+"""Values of a curve, from the treatment and the modifiers (``None`` where there are none)."""
+
+_MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sample:
+    """One simulated data set, with the answers that a fit should find.
+
+    Attributes
+    ----------
+    outcome, treatment, instruments, controls, modifiers, weights, groups
+        The data, as `NPIV` and its ``fit`` take them; ``None`` where the design has none.
+    test_treatment, test_modifiers
+        Points at which to judge a fit: fresh draws, or a fixed grid for `demand`.
+    average_effect : ndarray or None
+        For each treatment, the true derivative averaged over the sample, or the true contrast if
+        the treatment has two values. ``None`` for a curve with a jump.
+    """
+
+    outcome: Array
+    treatment: Array
+    instruments: Any
+    controls: Array | None = None
+    modifiers: NDArray[Any] | None = None
+    weights: Array | None = None
+    groups: NDArray[Any] | None = None
+    test_treatment: Array
+    test_modifiers: NDArray[Any] | None = None
+    average_effect: Array | None
+    _curve: Curve
+    _options: Callable[[], dict[str, Any]] = dict
+
+    def truth(self, treatment: ArrayLike, modifiers: ArrayLike | None = None) -> Array:
+        """The true curve, on the scale of ``results.predict`` with the controls left out.
+
+        It includes the mean contribution of the controls in this sample.
+        """
+        if (modifiers is None) != (self.modifiers is None):
+            need = "has none; leave them out" if self.modifiers is None else "needs them"
+            raise ValueError(f"modifiers do not match the design, which {need}")
+        points = np.asarray(treatment, dtype=float).reshape(-1, *self.treatment.shape[1:])
+        return self._curve(points, None if modifiers is None else np.atleast_2d(modifiers))
+
+    def model(self, **options: Any) -> NPIV:
+        """An `NPIV` on these data, with the design's own options unless overridden."""
+        from .. import NPIV
+
+        defaults, _ = self._split({})
+        return NPIV(
+            self.outcome,
+            self.treatment,
+            self.instruments,
+            self.controls,
+            modifiers=self.modifiers,
+            weights=self.weights,
+            **defaults | options,
+        )
+
+    def fit(self, **options: Any) -> NPIVResults:
+        """Fit these data, clustering if they have groups. Options go to `NPIV` or its ``fit``."""
+        for_model, for_fit = self._split(options)
+        if self.groups is not None and for_fit.setdefault("cov_type", "cluster") == "cluster":
+            for_fit.setdefault("groups", self.groups)
+        return self.model(**for_model).fit(**for_fit)
+
+    def _split(self, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+        for_fit = self._options() | options
+        for_model = {key: for_fit.pop(key) for key in _MODEL_KEYWORDS if key in for_fit}
+        return for_model, for_fit
+
+    def __repr__(self) -> str:
+        return f"Sample({len(self.outcome)} rows, instruments of shape {self.instruments.shape})"
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A recipe for simulated data sets. It can be pickled, and so sent to other processes.
+
+    Attributes
+    ----------
+    name : str
+        The design and its settings.
+    n : int
+        Rows in each data set.
+    """
+
+    name: str
+    n: int
+    _draw: Callable[[np.random.Generator, int], Sample] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        check_count("n", self.n, minimum=10)
+
+    def sample(self, seed: int | np.random.SeedSequence = 0) -> Sample:
+        """Draw a data set; the same seed gives the same one."""
+        if not isinstance(seed, np.random.SeedSequence):
+            seed = check_count("seed", seed, minimum=0)
+        return self._draw(np.random.default_rng(seed), self.n)

@@ -1,0 +1,101 @@
+"""What the designs share: the true curves, and the step from simulated columns to a `Sample`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._design import Array, Curve, Sample
+
+TEST_ROWS = 1000
+_STEP = 1e-5
+
+
+def _sigmoid(x: Array) -> Array:
+    return 1 + np.tanh(x)  # equals 2 / (1 + exp(-2x)), and cannot overflow
+
+
+def _step(x: Array) -> Array:
+    return np.where(x < 0, 1.0, 2.5)
+
+
+SHAPES: dict[str, Callable[[Array], Array]] = {
+    "sin": np.sin,
+    "abs": np.abs,
+    "linear": np.polynomial.Polynomial([0, 1]),
+    "sigmoid": _sigmoid,
+    "step": _step,
+    "quadratic": np.polynomial.Polynomial([0, -1.5, 0.9]),
+    "cubic": np.polynomial.Polynomial([0, -1.5, 0.9, 1]),
+    "falling": np.polynomial.Polynomial([0, -1.5]),
+}
+
+
+@dataclass(frozen=True)
+class Rescaled:
+    """The curve ``(shape(x) + shift) / scale``, which no modifier changes."""
+
+    shape: Callable[[Array], Array]
+    shift: float = 0.0
+    scale: float = 1.0
+
+    def __call__(self, treatment: Array, modifiers: None = None) -> Array:
+        return (self.shape(treatment) + self.shift) / self.scale
+
+
+def average_effect(
+    curve: Curve, treatment: Array, modifiers: Any = None, weights: Array | None = None
+) -> Array:
+    """For each treatment, the curve's mean derivative, or its mean contrast if two-valued."""
+    columns = treatment.reshape(len(treatment), -1)
+    effects = []
+    for index, column in enumerate(columns.T):
+        low, high = columns.copy(), columns.copy()
+        values = np.unique(column)
+        if len(values) == 2:
+            low[:, index], high[:, index] = values
+            run = 1.0
+        else:
+            run = _STEP * column.std()
+            low[:, index] -= run / 2
+            high[:, index] += run / 2
+        above, below = (curve(x.reshape(treatment.shape), modifiers) for x in (high, low))
+        effects.append(np.average(above - below, weights=weights) / run)
+    return np.array(effects)
+
+
+def confound(rng: np.random.Generator, signal: Array, u: Array) -> tuple[Array, Array]:
+    """The treatment ``signal + u + 0.1e`` and the outcome's error ``2u + 0.1e'``."""
+    jitter = 0.1 * rng.standard_normal((2, len(u)))
+    return signal + u + jitter[0], 2 * u + jitter[1]
+
+
+def assemble(
+    shape: Callable[[Array], Array],
+    treatment: Array,
+    error: Array,
+    instruments: Any,
+    *,
+    controls: Array | None = None,
+    control_effect: Array | None = None,
+    groups: NDArray[Any] | None = None,
+    standardise: bool = False,
+) -> Sample:
+    """Build the outcome. The last `TEST_ROWS` of ``treatment`` become the test points."""
+    n = len(treatment) - TEST_ROWS
+    effect = np.zeros(n) if control_effect is None else control_effect[:n]
+    outcome = shape(treatment[:n]) + effect + error[:n]
+    center, scale = (outcome.mean(), outcome.std()) if standardise else (0.0, 1.0)
+    curve = Rescaled(shape, float(effect.mean() - center), float(scale))
+    return Sample(
+        outcome=(outcome - center) / scale,
+        treatment=treatment[:n],
+        instruments=instruments[:n],
+        controls=None if controls is None else controls[:n],
+        groups=None if groups is None else groups[:n],
+        test_treatment=treatment[n:],
+        average_effect=None if shape is _step else average_effect(curve, treatment[:n]),
+        _curve=curve,
+    )
