@@ -20,7 +20,7 @@ class Task:
     features: Features
     rows: Ints
     targets: Floats
-    """``(len(rows), k)``, most important first and scaled by importance: fit by summed squared error."""
+    """``(len(rows), k)``, most important first and scaled by importance, for squared error."""
     seed: int
     weights: Floats | None = None
     groups: Ints | None = None
@@ -30,6 +30,8 @@ class Task:
     predictions. Linear learners regress them out of the features too."""
     probes: Floats | None = None
     """Fresh GP draws and, last, the outcome: what the validation statistic predicts."""
+    holdout: tuple[Ints, Floats] | None = None
+    """Further rows and their targets, on which the paper's network (and no other) stops early."""
 
 
 class Predictor(Protocol):
@@ -42,6 +44,14 @@ class Predictor(Protocol):
     @property
     def scores(self) -> dict[str, float]:
         """The validation statistic of each learner compared; empty when there was no choice."""
+
+    @property
+    def cost(self) -> float:
+        """Rough single-core seconds that the fit took, estimated from shapes and never timed."""
+
+    @property
+    def learner(self) -> Learner:
+        """What to fit on further splits: after a choice, the candidates still worth trying."""
 
     def predict(self, features: Features, rows: Ints) -> Floats:
         """Finite predictions ``(len(rows), k)`` of the targets at ``features[rows]``."""

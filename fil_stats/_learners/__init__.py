@@ -1,0 +1,19 @@
+"""First-stage regression algorithms. Importing them loads neither torch nor scikit-learn."""
+
+from .networks import check_device, paper_network
+from .protocol import Learner, Predictor, Task
+from .resolve import resolve_learner
+from .settings import MLP, ConvNet
+from .validation import validation_statistic
+
+__all__ = [
+    "MLP",
+    "ConvNet",
+    "Learner",
+    "Predictor",
+    "Task",
+    "check_device",
+    "paper_network",
+    "resolve_learner",
+    "validation_statistic",
+]

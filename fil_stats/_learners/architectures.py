@@ -1,0 +1,132 @@
+"""The networks. Each maps ``(members, rows, ...)`` to ``(members, rows, k)``.
+
+All randomness comes from a generator of their own, so that they can train side by side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+from math import prod
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from .settings import MLP, ConvNet
+
+
+def _uniform(shape: Sequence[int], fan_in: int, generator: torch.Generator) -> nn.Parameter:
+    """Torch's default initial values."""
+    values = torch.rand(*shape, generator=generator, device=generator.device)
+    return nn.Parameter((2 * values - 1) / fan_in**0.5)
+
+
+def _drop(values: Tensor, share: float, generator: torch.Generator) -> Tensor:
+    draws = torch.rand(values.shape, generator=generator, device=values.device)
+    return values * draws.ge_(share).div_(1 - share)
+
+
+class Dense(nn.Module):
+    """Several fully connected networks of one shape, evaluated by batched products."""
+
+    def __init__(
+        self, settings: MLP, inputs: int, outputs: int, members: int, generator: torch.Generator
+    ) -> None:
+        super().__init__()
+        self.dropout, self.generator = settings.dropout, generator
+        self.first_hidden = 0 if settings.rank is None else 1
+        projection = [] if settings.rank is None else [settings.rank]
+        shapes = list(pairwise([inputs, *projection, *settings.hidden, outputs]))
+        self.weights = [_uniform((members, a, b), a, generator) for a, b in shapes]
+        self.biases = [_uniform((members, 1, b), a, generator) for a, b in shapes]
+        self.registered = nn.ParameterList(self.weights + self.biases)
+
+    def forward(self, values: Tensor) -> Tensor:
+        """Each member's outputs for its own rows."""
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            values = torch.baddbmm(bias, values, weight)
+            if self.first_hidden <= depth < len(self.weights) - 1:
+                values = functional.silu(values)
+                if self.training and self.dropout:
+                    values = _drop(values, self.dropout, self.generator)
+        return values
+
+
+class Convolutional(nn.Module):
+    """Stages of convolution, pooling and normalisation, then fully connected layers."""
+
+    def __init__(
+        self, settings: ConvNet, shape: Sequence[int], outputs: int, generator: torch.Generator
+    ) -> None:
+        super().__init__()
+        self.settings, self.generator = settings, generator
+        stages = list(pairwise([shape[0], *settings.channels]))
+        self.filters = nn.ParameterList(_uniform((b, a, 3, 3), 9 * a, generator) for a, b in stages)
+        self.norms = nn.ModuleList(nn.BatchNorm2d(b, device=generator.device) for _, b in stages)
+        self.grid = [min(-(-side // 2 ** len(stages)), 4) for side in shape[1:]]
+        inputs = (shape[0], *settings.channels)[-1] * prod(self.grid)
+        head = MLP(hidden=settings.hidden, dropout=settings.dropout)
+        self.head = Dense(head, inputs, outputs, 1, generator)
+
+    def forward(self, batch: Tensor) -> Tensor:
+        """Outputs for images ``(1, rows, channels, height, width)``."""
+        images = self._shifted(batch[0]) if self.training and self.settings.shift else batch[0]
+        images = images.contiguous(memory_format=torch.channels_last)
+        for weight, norm in zip(self.filters, self.norms, strict=True):
+            images = functional.conv2d(images, weight, padding=1)
+            images = functional.relu(norm(functional.max_pool2d(images, 2, ceil_mode=True)))
+        if list(images.shape[2:]) != self.grid:
+            images = functional.adaptive_avg_pool2d(images, (self.grid[0], self.grid[1]))
+        values = images.flatten(1)[None]
+        if self.training and self.settings.dropout:
+            values = _drop(values, self.settings.dropout, self.generator)
+        outputs: Tensor = self.head(values)
+        return outputs
+
+    def _shifted(self, images: Tensor) -> Tensor:
+        height, width = images.shape[2:]
+        reach = min(self.settings.shift, min(height, width) // 8)
+        parts = functional.pad(images, [reach] * 4, mode="replicate").chunk(8)
+        corners = torch.randint(
+            2 * reach + 1, (len(parts), 2), generator=self.generator, device=images.device
+        )
+        pairs = zip(parts, corners.tolist(), strict=True)
+        return torch.cat([part[:, :, a : a + height, b : b + width] for part, (a, b) in pairs])
+
+
+class PaperConvolutional(nn.Module):
+    """Two 3 x 3 convolutions, pooling and two fully connected layers, without dropout."""
+
+    def __init__(self, shape: Sequence[int], outputs: int, generator: torch.Generator) -> None:
+        super().__init__()
+        stages = list(pairwise([shape[0], 32, 64]))
+        self.filters = nn.ParameterList(_uniform((b, a, 3, 3), 9 * a, generator) for a, b in stages)
+        self.biases = nn.ParameterList(_uniform((b,), 9 * a, generator) for a, b in stages)
+        self.padding = 0 if min(shape[1:]) > 4 else 1
+        sides = [(side - 3 + 4 * self.padding) // 2 for side in shape[1:]]
+        self.head = Dense(MLP(hidden=(256, 128)), 64 * prod(sides), outputs, 1, generator)
+
+    def forward(self, batch: Tensor) -> Tensor:
+        """Outputs for images ``(1, rows, channels, height, width)``."""
+        images = batch[0].contiguous(memory_format=torch.channels_last)
+        for weight, bias in zip(self.filters, self.biases, strict=True):
+            images = functional.relu(functional.conv2d(images, weight, bias, padding=self.padding))
+        outputs: Tensor = self.head(functional.max_pool2d(images, 2, ceil_mode=True).flatten(1)[None])
+        return outputs
+
+
+class Single(nn.Module):
+    """A user's module, as a stack of one member."""
+
+    def __init__(self, module: nn.Module, outputs: int) -> None:
+        super().__init__()
+        self.module, self.outputs = module, outputs
+
+    def forward(self, batch: Tensor) -> Tensor:
+        """The module's outputs, checked for their shape."""
+        values: Tensor = self.module(batch[0].contiguous())
+        expected = (batch.shape[1], self.outputs)
+        if tuple(values.shape) != expected:
+            raise ValueError(f"its output has shape {tuple(values.shape)}, not {expected}")
+        return values[None]

@@ -1,0 +1,54 @@
+"""The predictor that every built-in learner returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._types import Features, Floats, Ints
+from .columns import RowFunction, in_blocks
+from .protocol import Learner
+
+SECONDS_PER_PRODUCT = 1e-10
+"""One multiplication and addition inside a matrix product, for cost estimates."""
+SECONDS_PER_ENTRY = 5e-9
+"""Copying and scaling one number."""
+THREADS_PAY_SECONDS = 0.02
+"""Work that is shorter than this is not worth a thread."""
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A function of a block of rows, with what is known about its fit."""
+
+    name: str
+    function: RowFunction
+    cost: float
+    learner: Learner
+    scores: dict[str, float] = field(default_factory=dict)
+
+    def predict(self, features: Features, rows: Ints) -> Floats:
+        """Finite predictions ``(len(rows), k)`` of the targets at ``features[rows]``."""
+        with blamed(self.name):
+            predictions = in_blocks(self.function, features, rows)
+        if not np.isfinite(predictions).all():
+            raise ValueError(
+                f"learner {self.name!r} predicted NaN or infinite values; "
+                "check its settings, or use another learner"
+            )
+        return predictions
+
+
+@contextmanager
+def blamed(name: str) -> Iterator[None]:
+    """Turn a failure inside a learner into a ValueError that names it."""
+    try:
+        yield
+    except (CancelledError, MemoryError):
+        raise
+    except Exception as error:
+        raise ValueError(f"learner {name!r} failed: {type(error).__name__}: {error}") from error

@@ -1,0 +1,92 @@
+"""The learners that are linear in the features: least squares, ridge and the lasso."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._runtime import Runtime
+from .._types import Features, Floats, Ints
+from .columns import Scaler, count_columns, entries_per_row
+from .fitted import SECONDS_PER_ENTRY, SECONDS_PER_PRODUCT, THREADS_PAY_SECONDS, Fitted
+from .moments import (
+    Design,
+    Moments,
+    design_effect,
+    implicit_moments,
+    storable_rows,
+    stored_moments,
+)
+from .parallel import side_by_side
+from .protocol import Predictor, Task
+from .solvers import Solver, lasso, least_squares, ridge
+from .validation import bounded
+
+MAX_LEAST_SQUARES_COLUMNS = 5_000
+MAX_STORED_COLUMNS = 600
+SOLVERS: dict[str, Solver] = {"linear": least_squares, "ridge": ridge, "lasso": lasso}
+
+
+@dataclass(frozen=True)
+class Affine:
+    """A linear function of a design's columns."""
+
+    design: Design
+    coefficients: Floats
+    intercept: Floats
+
+    @classmethod
+    def through(cls, design: Design, coefficients: Floats, moments: Moments, mean: Floats) -> Affine:
+        """The function that takes the value ``mean`` at the average row."""
+        return cls(design, coefficients, mean - moments.gram.on_nuisance[0] @ coefficients)
+
+    def __call__(self, features: Features, rows: Ints) -> Floats:
+        """Its values at some rows."""
+        return np.asarray(self.design(features, rows) @ self.coefficients + self.intercept)
+
+
+@dataclass(frozen=True)
+class Linear:
+    """One of ``SOLVERS`` on standardised features, with the controls regressed out."""
+
+    name: str
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        """Fit every task."""
+        width = count_columns(tasks[0].features)
+        if self.name == "linear" and width > MAX_LEAST_SQUARES_COLUMNS:
+            raise ValueError(
+                f"learner 'linear' takes at most {MAX_LEAST_SQUARES_COLUMNS:,} instrument "
+                f"columns, and there are {width:,}; use learner='ridge', 'lasso' or 'auto'"
+            )
+        serial = linear_cost(tasks[0]) < THREADS_PAY_SECONDS
+        return side_by_side(self.fit_one, tasks, runtime, serial=serial)
+
+    def fit_one(self, task: Task, scaler: Scaler | None = None) -> Predictor:
+        """Fit one task, whose columns ``scaler`` may have measured already."""
+        scaler = scaler or Scaler.fit(task.features, task.rows)
+        effect = 1.0 if self.name == "linear" else design_effect(scaler, task)
+        if self.name == "linear" or count_columns(task.features) <= MAX_STORED_COLUMNS:
+            (moments,) = stored_moments(scaler, task, effect=effect)
+        else:
+            task = bounded(task, storable_rows(task.features))
+            (moments,) = implicit_moments(scaler, task, effect=effect)
+        function = Affine.through(scaler, SOLVERS[self.name](moments), moments, mean_target(task))
+        return Fitted(self.name, function, linear_cost(task), self)
+
+
+def mean_target(task: Task) -> Floats:
+    """The weighted mean of each target."""
+    weights = np.ones(len(task.rows)) if task.weights is None else task.weights
+    return np.asarray(weights @ task.targets / weights.sum())
+
+
+def linear_cost(task: Task) -> float:
+    """Rough seconds for one linear fit."""
+    known = task.targets.shape[1] + (0 if task.controls is None else task.controls.shape[1])
+    entries = entries_per_row(task.features) + known
+    width = min(count_columns(task.features), MAX_STORED_COLUMNS)
+    products = len(task.rows) * entries * min(entries, MAX_STORED_COLUMNS) / 3 + 5 * width**3
+    return 3e-4 + len(task.rows) * entries * SECONDS_PER_ENTRY + products * SECONDS_PER_PRODUCT

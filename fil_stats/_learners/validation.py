@@ -1,0 +1,96 @@
+"""Inner splits of a task's rows, and the statistic that compares learners on them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._linalg import regress
+from .._types import Floats, Ints
+from .protocol import Task
+
+_STATISTIC_FOLDS = 5
+
+
+def validation_statistic(
+    phi: Floats,
+    probes: Floats,
+    *,
+    weights: Floats | None = None,
+    groups: Ints | None = None,
+    penalty: float = 0.2,
+) -> float:
+    """How badly learned features predict fresh GP draws and the outcome. Smaller is better.
+
+    ``phi`` holds the features at rows that the learner has not seen, and ``probes`` the draws and,
+    last, the outcome. Each probe is regressed on ``phi`` by ridge, with the paper's nu as
+    ``penalty``. The statistic is the cross-validated mean squared error, averaged over the draws,
+    plus that of the outcome.
+    """
+    weights = np.ones(len(phi)) if weights is None else weights / weights.mean()
+    basis = np.column_stack([np.ones(len(phi)), phi - phi.mean(axis=0)])
+    ridge = np.diag([1e-12] + [penalty] * phi.shape[1])
+    weighted = basis * weights[:, None]
+    gram, cross = weighted.T @ basis + ridge, weighted.T @ probes
+    folds = assign_folds(len(phi), groups, _STATISTIC_FOLDS, seed=0)
+    errors = np.zeros(probes.shape[1])
+    for fold in range(folds.max() + 1):
+        held = folds == fold
+        left, inputs, wanted = weighted[held].T, basis[held], probes[held]
+        fit = np.linalg.lstsq(gram - left @ inputs, cross - left @ wanted)[0]
+        errors += weights[held] @ (wanted - inputs @ fit) ** 2 / len(phi)
+    return float(errors[:-1].sum() / max(len(errors) - 1, 1) + errors[-1])
+
+
+def assign_folds(count: int, groups: Ints | None, folds: int, seed: int) -> Ints:
+    """A fold for each of ``count`` rows. Clusters stay whole, unless there is only one."""
+    rng = np.random.default_rng(seed)
+    if groups is not None:
+        labels, codes = np.unique(groups, return_inverse=True)
+        if len(labels) > 1:
+            return (rng.permutation(len(labels)) % folds)[codes]
+    return rng.permutation(count) % folds
+
+
+def restrict(task: Task, positions: Ints | slice) -> Task:
+    """The task on some of its rows."""
+    names = ("rows", "targets", "weights", "groups", "controls", "probes")
+    arrays = {name: getattr(task, name) for name in names}
+    return replace(task, **{name: a[positions] for name, a in arrays.items() if a is not None})
+
+
+def sample_positions(task: Task, limit: int) -> Ints:
+    """Where in the task a random sample of at most ``limit`` rows lies."""
+    if len(task.rows) <= limit:
+        return np.arange(len(task.rows))
+    return np.sort(np.random.default_rng(task.seed).choice(len(task.rows), limit, replace=False))
+
+
+def bounded(task: Task, limit: int) -> Task:
+    """The task on at most ``limit`` of its rows."""
+    return task if len(task.rows) <= limit else restrict(task, sample_positions(task, limit))
+
+
+def unit_weights(task: Task) -> Floats:
+    """The task's weights, with mean 1."""
+    return np.ones(len(task.rows)) if task.weights is None else task.weights / task.weights.mean()
+
+
+def nuisance(task: Task) -> Floats:
+    """A constant and the controls."""
+    ones = np.ones((len(task.rows), 1))
+    return ones if task.controls is None else np.hstack([ones, task.controls])
+
+
+def adjust_held_out(task: Task, columns: Floats, held: Ints) -> Floats:
+    """``columns[held]``, less what the controls predict of them going by the other rows."""
+    weights = unit_weights(task)
+    weights[held] = 0.0
+    basis = nuisance(task)
+    return columns[held] - basis[held] @ regress(basis, columns, weights)
+
+
+def probes_of(task: Task) -> Floats:
+    """What the validation statistic predicts; the targets, if the task has no fresh draws."""
+    return task.targets if task.probes is None else task.probes
