@@ -1,0 +1,8 @@
+"""The input layer: a formula or arrays become checked data, and new rows are encoded like it."""
+
+from .arrays import from_arrays
+from .encoder import Encoder
+from .records import Data, ExtraRows, Names, NewRows
+from .source import Source
+
+__all__ = ["Data", "Encoder", "ExtraRows", "Names", "NewRows", "Source", "from_arrays"]

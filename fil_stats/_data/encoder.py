@@ -1,0 +1,223 @@
+"""Encode new rows with the design that was stored at fit time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .blocks import as_images
+from .columns import Column, counted, is_missing, listing, read_column
+from .design import Design
+from .records import NewRows
+from .storage import design_from_json, design_to_json
+from .tables import Table, as_array, as_frame, as_table, shared_index
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """One role: its design or the shape of its images, and the columns it was given, in order."""
+
+    design: Design | None
+    inputs: tuple[str, ...]
+    named: bool
+    image: tuple[int, ...] | None = None
+
+    @property
+    def needed(self) -> tuple[str, ...]:
+        """The columns that the kept part of the design reads."""
+        return self.inputs if self.design is None else self.design.variables
+
+    def match(
+        self, table: Table, argument: str, by_name: bool, wanted: Sequence[str]
+    ) -> dict[str, Column]:
+        """The ``wanted`` columns of ``table``, by name or else by their place among the inputs."""
+        if by_name:
+            if absent := [name for name in wanted if name not in table.names]:
+                raise table.lacks(absent, argument)
+            return {name: table.read(name, argument) for name in wanted}
+        if len(table.names) != len(self.inputs):
+            raise ValueError(
+                f"{argument} has {counted(len(table.names), 'column')}, but the model needs "
+                f"{len(self.inputs)}: {listing(self.inputs)}; give them in that order, or in a "
+                "data frame"
+            )
+        return {name: read_column(table.raw(self.inputs.index(name)), name) for name in wanted}
+
+
+@dataclass(frozen=True, eq=False)
+class _Given:
+    """What arrived for one role."""
+
+    argument: str
+    values: Mapping[str, Column] | NDArray[Any]
+    length: int
+    index: pd.Index | None
+
+
+@dataclass(frozen=True, eq=False)
+class Encoder:
+    """Turns new values of the treatment, controls and modifiers into the model's columns."""
+
+    treatment: Part
+    controls: Part
+    modifiers: Part | None
+
+    def encode(self, new: Any, controls: Any = None, modifiers: Any = None) -> NewRows:
+        """Encode rows to predict at. An argument with one row is repeated to match the others."""
+        frame = _as_named(new, self.treatment, "new")
+        given = {"treatment": _read(self.treatment, new, "new", None)}
+        shared = set(self.treatment.needed)
+        if self.modifiers is None:
+            if modifiers is not None:
+                raise ValueError("modifiers is given, but the model has none; leave it out")
+        else:
+            shared |= set(self.modifiers.needed)
+            if modifiers is not None:
+                given["modifiers"] = _read(self.modifiers, modifiers, "modifiers", frame)
+            elif frame is not None and self.modifiers.image is None:
+                given["modifiers"] = _read(self.modifiers, new, "new", None, by_name=True)
+            else:
+                raise ValueError(
+                    f"the curve changes with the modifiers {listing(self.modifiers.inputs)}; give "
+                    "their values as modifiers="
+                )
+        own = set(self.controls.needed) - shared
+        if controls is not None:
+            if not self.controls.inputs:
+                raise ValueError("controls is given, but the model has none; leave it out")
+            given["controls"] = _read(self.controls, controls, "controls", frame)
+        elif frame is not None and self.controls.needed:
+            absent = [name for name in self.controls.needed if name not in frame.names]
+            if not absent:
+                given["controls"] = _read(self.controls, new, "new", None, by_name=True)
+            elif own & set(frame.names):
+                raise ValueError(
+                    f"new has some of the controls but lacks {listing(absent)}; give all of them, "
+                    "or none to hold them at their means"
+                )
+        return self._assemble(given)
+
+    def _assemble(self, given: Mapping[str, _Given]) -> NewRows:
+        rows = max(item.length for item in given.values())
+        full = [item for item in given.values() if item.length != 1 or rows == 1]
+        index = shared_index((g.argument, g.length, g.index if rows > 1 else None) for g in full)
+        if rows == 1:
+            index = given["treatment"].index
+        encoded: dict[str, NDArray[Any]] = {}
+        for role, item in given.items():
+            if not item.length:
+                raise ValueError(f"{item.argument} has no rows; give at least one")
+            values: Any = item.values
+            if isinstance(values, Mapping):
+                values = getattr(self, role).design.encode(values, item.length)
+            encoded[role] = values if item.length == rows else np.repeat(values, rows, axis=0)
+        return NewRows(
+            encoded["treatment"],
+            encoded.get("controls"),
+            encoded.get("modifiers"),
+            pd.RangeIndex(rows) if index is None else index,
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain JSON data. The user's own functions are left out."""
+        parts = {
+            "treatment": self.treatment,
+            "controls": self.controls,
+            "modifiers": self.modifiers,
+        }
+        return {
+            role: {
+                "design": part.design and design_to_json(part.design),
+                "inputs": list(part.inputs),
+                "named": part.named,
+                "image": part.image and list(part.image),
+            }
+            for role, part in parts.items()
+            if part is not None
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Encoder":
+        """Rebuild an encoder, checking every expression against the table of functions."""
+        try:
+            modifiers = _load_part(stored["modifiers"]) if "modifiers" in stored else None
+            return cls(_load_part(stored["treatment"]), _load_part(stored["controls"]), modifiers)
+        except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+            raise ValueError(
+                f"the saved design is damaged or not from fil_stats: {error}"
+            ) from None
+
+
+def _load_part(stored: Mapping[str, Any]) -> Part:
+    inputs = tuple(map(str, stored["inputs"]))
+    if stored["image"] is not None:
+        return Part(None, inputs, False, tuple(map(int, stored["image"])))
+    part = Part(design_from_json(stored["design"]), inputs, bool(stored["named"]))
+    if not set(part.needed) <= set(inputs):
+        raise ValueError("it reads columns that it does not list")
+    return part
+
+
+def _as_named(value: Any, part: Part, argument: str) -> Table | None:
+    """``value`` as a frame, if its columns are to be found by name."""
+    if isinstance(value, pd.Series) and value.index.inferred_type == "string":
+        if part.needed and set(part.needed) <= set(value.index):
+            value = value.to_dict()  # one row of a frame, as from data.iloc[0] or data.mean()
+    frame = as_frame(value, argument)
+    if frame is None or not frame.named:
+        return None
+    return frame if part.named or set(part.needed) <= set(frame.names) else None
+
+
+def _read(
+    part: Part, value: Any, argument: str, fallback: Table | None, by_name: bool = False
+) -> _Given:
+    """Read one role's values; columns that a frame lacks may come from ``fallback``."""
+    if part.image is not None:
+        images = _read_images(value, part.image, argument)
+        return _Given(argument, images, len(images), None)
+    table = _as_named(value, Part(part.design, part.inputs, part.named or by_name), argument)
+    if table is not None:
+        borrowed: dict[str, Column] = {}
+        if fallback is not None and fallback.length == table.length:
+            names = (n for n in part.needed if n in fallback.names and n not in table.names)
+            borrowed = {name: fallback.read(name, "new") for name in names}
+        wanted = [name for name in part.needed if name not in borrowed]
+        columns = borrowed | part.match(table, argument, True, wanted)
+    else:
+        table = as_frame(value, argument) or as_table(_as_rows(value, part, argument), argument, "")
+        columns = part.match(table, argument, False, part.needed)
+    for name, column in columns.items():
+        if count := int(is_missing(column).sum()):
+            raise ValueError(
+                f"{name!r} in {argument} has {counted(count, 'missing value')}; fill them in or "
+                "leave those rows out"
+            )
+    return _Given(argument, columns, table.length, table.index)
+
+
+def _as_rows(value: Any, part: Part, argument: str) -> Any:
+    """A scalar is one row, and so is a vector when there are several columns."""
+    array = as_array(value, argument)
+    if array.ndim == 0 or (array.ndim == 1 and 1 < len(part.inputs) == len(array)):
+        return np.asarray(array).reshape(1, -1)
+    return array if isinstance(value, pd.Series) or array.ndim > 1 else _unlabelled(array)
+
+
+def _unlabelled(array: Any) -> Any:
+    return array.array if isinstance(array, pd.Series) else array
+
+
+def _read_images(value: Any, shape: tuple[int, ...], argument: str) -> NDArray[Any]:
+    array = as_array(value, argument)
+    if array.shape == shape or (*array.shape, 1) == shape:
+        array = array[None]
+    images = as_images(array, argument)
+    if images.shape[1:] != shape:
+        raise ValueError(f"{argument} has images of shape {images.shape[1:]}; give shape {shape}")
+    if not np.isfinite(images).all():
+        raise ValueError(f"{argument} has missing or infinite pixels; give finite ones")
+    return images

@@ -1,0 +1,213 @@
+"""From the inputs as read to checked data: choose rows, build columns, screen them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .._warnings import FilStatsWarning, MissingDataWarning
+from .blocks import Block, Matrix, Terms, distinct
+from .columns import Rows, counted, listing
+from .design import Design, Spanned, learn_design, take_columns
+from .encoder import Encoder, Part
+from .limits import MIN_ROWS
+from .records import Data, ExtraRows, Names
+from .rows import Vector, incomplete_rows, number_clusters
+from .screening import Named, rows_fitted_alone, screen
+from .tables import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All the original rows by role, kept because clusters arrive later and may drop some."""
+
+    blocks: Mapping[str, Block]
+    extra: Mapping[str, Block] | None
+    weights: Vector | None
+    index: pd.Index | None
+    missing: str
+    formula: str | None = None
+    frame: Table | None = None
+
+    @property
+    def length(self) -> int:
+        """The number of original rows."""
+        return self.blocks["outcome"].length
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Checked data, the positions of its rows among the original ones, and warnings to give."""
+
+    data: Data
+    rows: NDArray[np.intp]
+    warnings: list[tuple[str, type[Warning]]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Built(Named):
+    design: Design | None
+
+    def select(self, keep: NDArray[np.intp]) -> "_Built":
+        if len(keep) == len(self.names):
+            return self
+        design = self.design and self.design.select(keep)
+        return _Built(take_columns(self.values, keep), tuple(self.names[j] for j in keep), design)
+
+
+def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
+    """Check and encode the complete rows."""
+    incomplete, dropped = incomplete_rows(_gaps(inputs, groups), inputs.length, inputs.missing)
+    unweighted = np.zeros(inputs.length, dtype=bool)
+    if inputs.weights is not None:
+        unweighted = (inputs.weights.values == 0) & ~incomplete
+    rows = np.flatnonzero(~(incomplete | unweighted))
+    losses = [dropped] if dropped else []
+    if unweighted.any():
+        losses.append(f"Left out {counted(int(unweighted.sum()), 'row')} with zero weight.")
+    rows, controls, spanned, notes = _settle_controls(inputs, rows, losses)
+
+    built = {"control": controls}
+    for role, block in inputs.blocks.items():
+        if role != "control":
+            given = set(spanned) if role in ("treatment", "instrument") else set()
+            built[role] = _build(role, block, rows, given, notes)
+    treatment, modifiers = built["treatment"], built.get("modifier")
+    verdict = screen(built["outcome"], treatment, controls, built["instrument"], modifiers)
+    built["control"] = controls = controls.select(verdict.controls)
+    built["instrument"] = built["instrument"].select(verdict.instruments)
+
+    warnings: list[tuple[str, type[Warning]]] = [(dropped, MissingDataWarning)] if dropped else []
+    warnings += [(message, FilStatsWarning) for message in verdict.warnings]
+    extra = None
+    if inputs.extra is not None:
+        extra, lost = _extra_rows(inputs.extra, built, verdict.instruments, inputs.missing)
+        if lost:
+            warnings.append((lost, MissingDataWarning))
+            notes.append(lost)
+    weights = None
+    if inputs.weights is not None:
+        weights = inputs.weights.values[rows] / inputs.weights.values[rows].max()
+        weights /= weights.mean()
+    index = pd.RangeIndex(inputs.length) if inputs.index is None else inputs.index
+    coefficients = distinct(treatment.names + controls.names)
+    parts = {
+        role: _part(inputs.blocks[role], built[role]) for role in built if role != "instrument"
+    }
+    data = Data(
+        outcome=built["outcome"].values[:, 0],
+        treatment=treatment.values,
+        controls=controls.values,
+        instruments=built["instrument"].values,
+        modifiers=None if modifiers is None else modifiers.values,
+        weights=weights,
+        groups=None if groups is None else number_clusters(groups, rows),
+        extra=extra,
+        index=index if len(rows) == inputs.length else index[rows],
+        names=Names(
+            outcome=built["outcome"].names[0],
+            treatments=coefficients[: len(treatment.names)],
+            instruments=built["instrument"].names,
+            controls=coefficients[len(treatment.names) :],
+            modifiers=() if modifiers is None else modifiers.names,
+            weights=None if inputs.weights is None else inputs.weights.name,
+            groups=None if groups is None else groups.name,
+        ),
+        formula=inputs.formula,
+        encoder=Encoder(parts["treatment"], parts["control"], parts.get("modifier")),
+        n_missing=int(incomplete.sum()),
+        n_zero_weight=int(unweighted.sum()),
+        notes=tuple(dict.fromkeys(notes + verdict.notes)),
+    )
+    return Prepared(data, rows, warnings)
+
+
+def _gaps(inputs: Inputs, groups: Vector | None) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    for block in inputs.blocks.values():
+        yield from block.missing()
+    if inputs.weights is not None and (mask := np.isnan(inputs.weights.values)).any():
+        yield inputs.weights.name, mask
+    if groups is not None and (mask := groups.values < 0).any():
+        yield groups.name, mask
+
+
+def _settle_controls(
+    inputs: Inputs, rows: NDArray[np.intp], losses: list[str]
+) -> tuple[NDArray[np.intp], _Built, Spanned, list[str]]:
+    """Build the controls, leaving out the rows that one of them fits exactly on its own.
+
+    Such a row says nothing about the curve, and its residual of zero would shrink the errors.
+    """
+    before = len(rows)
+    culprits: list[str] = []
+    lone: list[str] = []
+    while len(rows) >= MIN_ROWS:
+        spanned: Spanned = set()
+        notes: list[str] = []
+        controls = _build("control", inputs.blocks["control"], rows, spanned, notes)
+        alone, columns = rows_fitted_alone(controls.values)
+        if not len(alone):
+            return rows, controls, spanned, lone + notes
+        rows = np.delete(rows, alone)
+        culprits += [controls.names[j] for j in columns]
+        lone = [
+            f"Dropped {counted(before - len(rows), 'row')} that a control seen in one row only "
+            f"would fit exactly: {listing(culprits)}."
+        ]
+    found = f"too few rows ({len(rows)})" if len(rows) else "no rows"
+    raise ValueError(
+        " ".join([f"there are {found} to fit; give at least {MIN_ROWS}.", *losses, *lone])
+    )
+
+
+def _subset(rows: NDArray[np.intp], block: Block) -> Rows:
+    return None if len(rows) == block.length else rows
+
+
+def _build(
+    role: str, block: Block, rows: NDArray[np.intp], spanned: Spanned, notes: list[str]
+) -> _Built:
+    if isinstance(block, Matrix):
+        return _Built(block.take(_subset(rows, block), role), block.names, None)
+    columns = block.take(_subset(rows, block))
+    design, values = learn_design(role, block.terms, columns, len(rows), spanned, notes)
+    return _Built(values, design.names(), design)
+
+
+def _part(block: Block, built: _Built) -> Part:
+    if isinstance(block, Matrix):
+        return Part(None, block.names, False, built.values.shape[1:])
+    return Part(built.design, tuple(block.columns), block.named)
+
+
+def _extra_rows(
+    blocks: Mapping[str, Block], built: Mapping[str, _Built], keep: NDArray[np.intp], missing: str
+) -> tuple[ExtraRows, str]:
+    gaps = (gap for block in blocks.values() for gap in block.missing())
+    length = blocks["treatment"].length
+    incomplete, lost = incomplete_rows(gaps, length, missing, " of first_stage_data")
+    rows = np.flatnonzero(~incomplete)
+    if not len(rows):
+        raise ValueError(
+            f"first_stage_data has no complete rows; give some, or leave it out. {lost}"
+        )
+    values: dict[str, Any] = {}
+    for role, block in blocks.items():
+        design = built[role].design
+        if isinstance(block, Terms) and design is not None:
+            labelled = replace(design, role=f"first_stage_data {role}")
+            values[role] = labelled.encode(block.take(_subset(rows, block)), len(rows))
+        elif isinstance(block, Matrix):
+            matrix = block.take(_subset(rows, block), f"first_stage_data {role}")
+            if matrix.ndim == 2:
+                matrix = take_columns(matrix, keep)
+                if sparse.issparse(built[role].values):
+                    matrix = sparse.csr_array(matrix)
+                elif sparse.issparse(matrix):
+                    matrix = matrix.toarray()
+            values[role] = matrix
+    return ExtraRows(values["instrument"], values["treatment"], values.get("modifier")), lost

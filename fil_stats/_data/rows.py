@@ -1,0 +1,109 @@
+"""Choose the rows: complete cases with positive weight. Also reads weights and clusters."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .columns import counted, listing, read_column
+from .factors import as_numbers, infinite_values
+from .tables import Table, as_table
+from .text import is_gap
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    """Weights (NaN if missing) or cluster codes (-1 if missing) for the original rows."""
+
+    name: str
+    values: NDArray[Any]
+    index: pd.Index | None
+
+
+def read_weights(weights: Any, frame: Table | None) -> Vector:
+    """Read and check weights, given as values or as the name of a column of ``frame``."""
+    name, raw, index = _one_column(weights, "weights", frame)
+    what = "weights" if name == "weights" else f"weights {name!r}"
+    values = as_numbers(read_column(raw, name, copy=True), what)
+    if count := int(np.isinf(values).sum()):
+        raise infinite_values(what, count)
+    if count := int((values < 0).sum()):
+        raise ValueError(
+            f"{what} has {counted(count, 'negative value')}, down to {np.nanmin(values):g}; give "
+            "positive weights, or 0 to leave a row out"
+        )
+    return Vector(name, values, index)
+
+
+def read_groups(groups: Any, frame: Table | None) -> Vector:
+    """Read cluster labels, given as values or as the name of a column of ``frame``."""
+    name, raw, index = _one_column(groups, "groups", frame)
+    if isinstance(raw, np.ma.MaskedArray):
+        raw = raw.astype(object).filled(np.nan)
+    try:
+        codes, labels = pd.factorize(pd.Series(raw, copy=False))
+    except TypeError:
+        raise TypeError(f"groups {name!r} must hold one number or label a row") from None
+    if labels.dtype.kind == "f" and np.isinf(labels).any():
+        raise infinite_values(f"groups {name!r}", int(np.isinf(labels)[codes[codes >= 0]].sum()))
+    if labels.dtype.kind == "O" and (gaps := list(filter(is_gap, labels))):
+        raise ValueError(
+            f"groups {name!r} holds {gaps[0]!r}, which looks like a missing value; replace it with "
+            "None to leave those rows out, or with a label of its own"
+        )
+    return Vector(name, codes, index)
+
+
+def number_clusters(groups: Vector, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    """Codes from 0 for the kept rows, in order of first appearance."""
+    codes, labels = pd.factorize(groups.values[rows])
+    if len(labels) < 2:
+        raise ValueError(f"groups {groups.name!r} has only one cluster; give at least 2 clusters")
+    return codes
+
+
+def incomplete_rows(
+    gaps: Iterable[tuple[str, NDArray[np.bool_]]], length: int, missing: str, where: str = ""
+) -> tuple[NDArray[np.bool_], str]:
+    """The rows with a gap in any column, and a sentence that counts them (empty if none)."""
+    incomplete = np.zeros(length, dtype=bool)
+    counts: dict[str, int] = {}
+    for name, mask in gaps:
+        counts[name] = int(mask.sum())
+        if missing == "raise":
+            raise ValueError(
+                f"{name!r}{where} has {counted(counts[name], 'missing value')}, the first at "
+                f"position {int(mask.argmax())}; fill them in, or pass missing='drop' to leave "
+                "those rows out"
+            )
+        incomplete |= mask
+    if not counts:
+        return incomplete, ""
+    worst_first = sorted(counts, key=lambda name: -counts[name])
+    return incomplete, (
+        f"Dropped {int(incomplete.sum())} of {counted(length, 'row')}{where} for missing values in "
+        f"{listing(worst_first)}."
+    )
+
+
+def _one_column(value: Any, argument: str, frame: Table | None) -> tuple[str, Any, pd.Index | None]:
+    if isinstance(value, list | tuple) and len(value) == 1 and isinstance(value[0], str):
+        value = value[0]
+    if isinstance(value, str):
+        if frame is None:
+            raise TypeError(
+                f"{argument} is the name {value!r}, but there is no data frame to look it up in; "
+                "pass the values, or use from_formula"
+            )
+        name, raw, index = value, frame.raw(frame.find(value, "data")), frame.index
+    else:
+        table = as_table(value, argument, argument)
+        if len(table.names) != 1:
+            raise ValueError(f"{argument} has {len(table.names)} columns; give one")
+        name, raw, index = table.names[0], table.raw(0), table.index
+    if raw.ndim != 1:
+        raise ValueError(f"{argument} has shape {raw.shape}; give one column")
+    return name, raw, index

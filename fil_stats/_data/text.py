@@ -1,0 +1,86 @@
+"""Tell text that names categories from numbers, dates and gaps that a file reader left as text."""
+
+import re
+import unicodedata
+
+from .columns import Labels
+
+_NUMBER = re.compile(
+    r"[-+\u2212\u2013(<>'\"=$€£¥\s]*[.,]?\d[\d.,'\u2019_\s]*(e[-+]?\d+)?[-%)'\"$€£¥\s]*",
+    re.IGNORECASE,
+)
+_CODE = re.compile(r"-?\d+")
+_GAPS = {"", ".", "..", "-", "--", "\u2013", "\u2014", "?", "nan", "n/a", "#n/a", "<na>", "null"}
+_MAX_CODES = 60
+_READ_AGAIN = (
+    "Convert it with pandas.to_numeric, or read the file again with decimal=, thousands= or "
+    "na_values="
+)
+_DECLARE = "If these are categories, write C(...) in the formula or use the category dtype"
+
+
+def is_gap(level: object) -> bool:
+    """Whether a label is a usual way to write a missing value."""
+    return isinstance(level, str) and level.strip().lower() in _GAPS
+
+
+def check_categories(labels: Labels, role: str, name: str) -> list[str]:
+    """Refuse undeclared labels that are unlikely to be categories; return notes on doubtful ones."""
+    if labels.origin == "category":
+        return []
+    what = f"{role} {name!r}"
+    levels = [str(level) for level, n in zip(labels.levels, labels.counts(), strict=True) if n]
+    if labels.origin == "date":
+        raise TypeError(
+            f"{what} holds dates or times, such as {levels[0]!r}. Convert it to a number, such as "
+            f"years or days. {_DECLARE}"
+        )
+    numbers = [level for level in levels if _NUMBER.fullmatch(level)]
+    if all(map(_CODE.fullmatch, levels)):
+        if len(levels) <= 2:
+            return []
+        if len(levels) <= _MAX_CODES and role != "treatment":
+            return [f"The {what} holds digits as text and was read as {len(levels)} categories."]
+    if 2 * len(numbers) >= len(levels):
+        raise ValueError(
+            f"{what} holds numbers as text, such as {_culprit(levels)!r}. {_READ_AGAIN}. {_DECLARE}"
+        )
+    if len(levels) > max(_MAX_CODES, len(labels) // 2):
+        raise ValueError(
+            f"{what} is text with {len(levels):,} different values in {len(labels):,} rows, such "
+            f"as {levels[0]!r}. {_READ_AGAIN}. {_DECLARE}"
+        )
+    spellings: dict[str, str] = {}
+    for level in levels:
+        if is_gap(level):
+            raise ValueError(
+                f"{what} holds {level!r}, which looks like a missing value. Replace it with None, "
+                f"or read the file again with na_values=. {_DECLARE}"
+            )
+        plain = " ".join(unicodedata.normalize("NFKC", level).split())
+        # Short codes such as the genotypes "Aa" and "AA" differ by case on purpose.
+        first = spellings.setdefault(
+            plain.casefold() if len(levels) > 2 < len(plain) else plain, level
+        )
+        if first != level:
+            raise ValueError(
+                f"{what} holds both {first!a} and {level!a}. Spell them alike, for instance with "
+                f".str.strip().str.lower(). {_DECLARE}"
+            )
+    return []
+
+
+def not_numbers(labels: Labels, what: str) -> ValueError:
+    """The error for text where only numbers will do."""
+    value = _culprit([str(level) for level in labels.levels])
+    return ValueError(f"{what} must hold numbers, but holds text such as {value!r}. {_READ_AGAIN}")
+
+
+def _culprit(levels: list[str]) -> str:
+    """The value that most likely stopped the column from being read as numbers."""
+    for level in levels:
+        try:
+            float(level)
+        except ValueError:
+            return level
+    return levels[0]
