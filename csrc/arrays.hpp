@@ -1,0 +1,62 @@
+// Views of arrays that someone else owns, and the checks that every entry point shares.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace fil {
+
+using Index = std::ptrdiff_t;
+using Buffer = std::vector<double>;
+
+// Strides count elements, so that slices and column-major arrays need no copy.
+struct Matrix {
+    const double* data;
+    Index rows, cols, row_stride, col_stride;
+
+    double operator()(Index i, Index j) const { return data[i * row_stride + j * col_stride]; }
+};
+
+struct Vector {
+    const double* data;
+    Index size, stride;
+
+    double operator[](Index i) const { return data[i * stride]; }
+};
+
+inline Index blocks_of(Index count, Index block) { return (count + block - 1) / block; }
+
+inline Index round_up(Index count, Index block) { return blocks_of(count, block) * block; }
+
+inline Buffer copy_row_major(Matrix matrix) {
+    Buffer values(matrix.rows * matrix.cols);
+    for (Index i = 0; i < matrix.rows; ++i)
+        for (Index j = 0; j < matrix.cols; ++j) values[i * matrix.cols + j] = matrix(i, j);
+    return values;
+}
+
+inline Buffer copy(Vector vector) {
+    return copy_row_major({vector.data, 1, vector.size, 0, vector.stride});
+}
+
+inline void require_size(const char* what, Index actual, Index expected) {
+    if (actual != expected)
+        throw std::invalid_argument("the number of " + std::string(what) + " is " +
+                                    std::to_string(actual) + ", but must be " +
+                                    std::to_string(expected));
+}
+
+inline void require_finite(const char* name, const double* values, Index count) {
+    bool finite = true;
+    for (Index i = 0; i < count; ++i) finite &= std::isfinite(values[i]);
+    if (!finite) throw std::invalid_argument(std::string(name) + " has NaN or infinite values");
+}
+
+inline void require_finite(const char* name, const Buffer& values) {
+    require_finite(name, values.data(), static_cast<Index>(values.size()));
+}
+
+}  // namespace fil
