@@ -2,7 +2,17 @@
 
 from .arrays import from_arrays
 from .encoder import Encoder
+from .formula import from_formula
 from .records import Data, ExtraRows, Names, NewRows
 from .source import Source
 
-__all__ = ["Data", "Encoder", "ExtraRows", "Names", "NewRows", "Source", "from_arrays"]
+__all__ = [
+    "Data",
+    "Encoder",
+    "ExtraRows",
+    "Names",
+    "NewRows",
+    "Source",
+    "from_arrays",
+    "from_formula",
+]

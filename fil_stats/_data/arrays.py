@@ -9,8 +9,6 @@ import pandas as pd
 
 from .._options import check_choice
 from .blocks import Block, Matrix, Terms, plain_terms, read_block
-from .columns import read_column
-from .encoder import Part
 from .factors import as_numbers
 from .prepare import Inputs
 from .rows import Vector, read_weights
@@ -96,7 +94,7 @@ def read_like(value: Any, main: Block, role: str, argument: str) -> Block:
     by_name = frame is not None and frame.named and main.named and frame.names != names
     if isinstance(main, Terms):
         table = as_table(value, argument, "")
-        columns = Part(None, names, main.named).match(table, argument, by_name, names)
+        columns = (table.by_name if by_name else table.by_position)(names, argument)
         return plain_terms(columns, table)
     if frame is not None and by_name:
         value = pd.DataFrame(
@@ -105,9 +103,7 @@ def read_like(value: Any, main: Block, role: str, argument: str) -> Block:
     block = read_block(value, role, argument)
     if isinstance(block, Terms):
         numbers = [as_numbers(column, argument) for column in block.columns.values()]
-        stacked = read_block(
-            read_column(np.column_stack(numbers), argument), "instrument", argument
-        )
+        stacked = read_block(np.column_stack(numbers), "instrument", argument)
         block = replace(stacked, index=block.index)
     assert isinstance(block, Matrix)
     if block.values.shape[1:] != main.values.shape[1:]:

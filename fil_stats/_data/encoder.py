@@ -1,7 +1,7 @@
 """Encode new rows with the design that was stored at fit time."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .blocks import as_images
-from .columns import Column, counted, is_missing, listing, read_column
+from .columns import Column, counted, is_missing, listing
 from .design import Design
 from .records import NewRows
 from .storage import design_from_json, design_to_json
@@ -29,22 +29,6 @@ class Part:
     def needed(self) -> tuple[str, ...]:
         """The columns that the kept part of the design reads."""
         return self.inputs if self.design is None else self.design.variables
-
-    def match(
-        self, table: Table, argument: str, by_name: bool, wanted: Sequence[str]
-    ) -> dict[str, Column]:
-        """The ``wanted`` columns of ``table``, by name or else by their place among the inputs."""
-        if by_name:
-            if absent := [name for name in wanted if name not in table.names]:
-                raise table.lacks(absent, argument)
-            return {name: table.read(name, argument) for name in wanted}
-        if len(table.names) != len(self.inputs):
-            raise ValueError(
-                f"{argument} has {counted(len(table.names), 'column')}, but the model needs "
-                f"{len(self.inputs)}: {listing(self.inputs)}; give them in that order, or in a "
-                "data frame"
-            )
-        return {name: read_column(table.raw(self.inputs.index(name)), name) for name in wanted}
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,17 +163,18 @@ def _read(
     if part.image is not None:
         images = _read_images(value, part.image, argument)
         return _Given(argument, images, len(images), None)
-    table = _as_named(value, Part(part.design, part.inputs, part.named or by_name), argument)
+    table = _as_named(value, replace(part, named=part.named or by_name), argument)
     if table is not None:
         borrowed: dict[str, Column] = {}
         if fallback is not None and fallback.length == table.length:
             names = (n for n in part.needed if n in fallback.names and n not in table.names)
             borrowed = {name: fallback.read(name, "new") for name in names}
         wanted = [name for name in part.needed if name not in borrowed]
-        columns = borrowed | part.match(table, argument, True, wanted)
+        columns = borrowed | table.by_name(wanted, argument)
     else:
         table = as_frame(value, argument) or as_table(_as_rows(value, part, argument), argument, "")
-        columns = part.match(table, argument, False, part.needed)
+        columns = table.by_position(part.inputs, argument)
+        columns = {name: columns[name] for name in part.needed}
     for name, column in columns.items():
         if count := int(is_missing(column).sum()):
             raise ValueError(
@@ -204,11 +189,7 @@ def _as_rows(value: Any, part: Part, argument: str) -> Any:
     array = as_array(value, argument)
     if array.ndim == 0 or (array.ndim == 1 and 1 < len(part.inputs) == len(array)):
         return np.asarray(array).reshape(1, -1)
-    return array if isinstance(value, pd.Series) or array.ndim > 1 else _unlabelled(array)
-
-
-def _unlabelled(array: Any) -> Any:
-    return array.array if isinstance(array, pd.Series) else array
+    return value
 
 
 def _read_images(value: Any, shape: tuple[int, ...], argument: str) -> NDArray[Any]:

@@ -1,6 +1,6 @@
 """Frames, Series, arrays and lists all become a table of named, unread columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .columns import Column, listing, read_column
+from .columns import Column, counted, listing, read_column
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,21 @@ class Table:
     def read(self, name: str, argument: str, *, copy: bool = False) -> Column:
         """The column called ``name``."""
         return read_column(self.raw(self.find(name, argument)), name, copy=copy)
+
+    def by_name(self, names: Sequence[str], argument: str) -> dict[str, Column]:
+        """The columns with these names."""
+        if absent := [name for name in names if name not in self.names]:
+            raise self.lacks(absent, argument)
+        return {name: self.read(name, argument) for name in names}
+
+    def by_position(self, names: Sequence[str], argument: str) -> dict[str, Column]:
+        """All the columns, under the names that the model knows them by."""
+        if len(self.names) != len(names):
+            raise ValueError(
+                f"{argument} has {counted(len(self.names), 'column')}, but the model needs "
+                f"{len(names)}: {listing(names)}; give them in that order, or in a data frame"
+            )
+        return {name: read_column(self.raw(j), name) for j, name in enumerate(names)}
 
     def lacks(self, names: list[str], argument: str) -> ValueError:
         """The error for columns that are not here."""

@@ -1,0 +1,96 @@
+"""Read a model given as a formula and a data frame."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._options import check_choice
+from .arrays import align, variables_of
+from .blocks import Block, Matrix, Terms, plain_terms, read_block
+from .dialects import TermText, parse
+from .limits import check_width
+from .prepare import Inputs
+from .rows import read_weights
+from .source import Source
+from .tables import Table, as_frame
+from .translate import Translator
+
+
+def from_formula(
+    formula: str,
+    data: Any,
+    *,
+    modifiers: Any = None,
+    weights: Any = None,
+    missing: str = "drop",
+    first_stage_data: Any = None,
+    context: Mapping[str, Any] | None = None,
+) -> Source:
+    """Check and encode the columns of ``data`` that ``formula`` uses.
+
+    ``context`` holds the caller's variables and functions; a column of ``data`` comes first.
+    """
+    check_choice("missing", missing, ("drop", "raise"))
+    if not isinstance(formula, str):
+        raise TypeError(
+            f"formula is a {type(formula).__name__}; give text such as 'y ~ w + [x ~ z]', and then "
+            "the data"
+        )
+    frame = _require_frame(data, "data")
+    parsed = parse(formula)
+    translator = Translator(parsed, frame, {} if context is None else context)
+    blocks: dict[str, Block] = {
+        role: _read_terms(role, terms, translator, frame) for role, terms in parsed.terms.items()
+    }
+    if modifiers is not None:
+        block = _read_modifiers(modifiers, frame, variables_of(blocks["treatment"]))
+        if variables_of(block):
+            blocks["modifier"] = block
+    vector = None if weights is None else read_weights(weights, frame)
+    index = align(blocks, vector)
+    extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
+    return Source.from_inputs(Inputs(blocks, extra, vector, index, missing, formula, frame))
+
+
+def _require_frame(value: Any, argument: str) -> Table:
+    frame = as_frame(value, argument)
+    if frame is None:
+        raise TypeError(
+            f"{argument} is a {type(value).__name__}; with a formula, give a pandas or polars data "
+            "frame, or a dict of columns"
+        )
+    return frame
+
+
+def _read_terms(
+    role: str, texts: tuple[TermText, ...], translator: Translator, frame: Table
+) -> Terms:
+    check_width(role, len(texts))
+    terms = tuple(tuple(map(translator.request, text)) for text in texts)
+    names = dict.fromkeys(name for t in terms for r in t for name in r.expression.variables)
+    columns = {name: translator.column(name, copy=role != "instrument") for name in names}
+    return Terms(terms, columns, frame.length, frame.index, True)
+
+
+def _read_modifiers(modifiers: Any, frame: Table, taken: tuple[str, ...]) -> Block:
+    names = [modifiers] if isinstance(modifiers, str) else modifiers
+    # A list of text as long as the data is a column of labels, not a list of names.
+    listed = getattr(names, "ndim", 1) == 1 and hasattr(names, "__len__")
+    if listed and not isinstance(names, Mapping) and len(names) != frame.length:
+        if all(isinstance(name, str) for name in names):
+            return plain_terms({name: frame.read(name, "data", copy=True) for name in names}, frame)
+    return read_block(modifiers, "modifier", "modifiers", taken)
+
+
+def _read_extra(value: Any, blocks: Mapping[str, Block]) -> dict[str, Block]:
+    frame = _require_frame(value, "first_stage_data")
+    extra: dict[str, Block] = {}
+    for role in ("instrument", "treatment", "modifier"):
+        block = blocks.get(role)
+        if isinstance(block, Matrix):
+            raise ValueError(
+                "first_stage_data cannot carry image modifiers after a formula; pass arrays instead"
+            )
+        if block is not None:
+            columns = frame.by_name(list(block.columns), "first_stage_data")
+            extra[role] = plain_terms(columns, frame)
+    return extra
