@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from .._options import check_count
-from ._design import Array, Design, Sample
+from .._types import Floats
+from ._design import Design, Sample
 from ._parts import SHAPES, TEST_ROWS, assemble, confound
 
 
@@ -41,7 +42,7 @@ def nonlinear_controls(n: int = 1000) -> Design:
     return Design("nonlinear_controls", n, _draw_nonlinear)
 
 
-def _control_effects(w: Array) -> tuple[Array, Array]:
+def _control_effects(w: Floats) -> tuple[Floats, Floats]:
     """What the controls add to the treatment, and to the outcome."""
     square, wave = w[:, 0] ** 2 - 1, np.sin(2 * w[:, 1])
     return 0.5 * square + wave + 0.5 * w[:, 2], square + wave - 0.5 * w[:, 2] + 1

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._options import check_choice, check_count
-from ._design import Array, Design, Sample
+from .._types import Floats
+from ._design import Design, Sample
 from ._parts import SHAPES, TEST_ROWS, assemble, confound
 from ._pool import ImagePool
 
@@ -77,7 +78,7 @@ def _draw_images(rng: np.random.Generator, n: int, pool: ImagePool) -> Sample:
     return assemble(SHAPES["abs"], treatment, error, instruments, standardise=True)
 
 
-def _random_network(rng: np.random.Generator, latents: Array, dim: int) -> Array:
+def _random_network(rng: np.random.Generator, latents: Floats, dim: int) -> Floats:
     from scipy.special import expit
     from scipy.stats import truncnorm
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._design import Array, Curve, Design, Sample
+from .._types import Floats
+from ._design import Curve, Design, Sample
 from ._parts import average_effect
 from ._pool import ImagePool
 
@@ -35,12 +36,12 @@ def demand(
     return Design("demand(images)", n, partial(_draw, pool=ImagePool.check(images, labels, _TYPES)))
 
 
-def _season(time: Array) -> Array:
+def _season(time: Floats) -> Floats:
     return 2 * ((time - 5) ** 4 / 600 + np.exp(-4 * (time - 5) ** 2) + time / 10 - 2)
 
 
-def _sales(price: Array, modifiers: Array) -> Array:
-    sales: Array = (10 + price) * modifiers[:, 1] * _season(modifiers[:, 0]) - 2 * price
+def _sales(price: Floats, modifiers: Floats) -> Floats:
+    sales: Floats = (10 + price) * modifiers[:, 1] * _season(modifiers[:, 0]) - 2 * price
     return sales
 
 
@@ -53,7 +54,7 @@ def _fingerprints(modifiers: NDArray[Any]) -> list[bytes]:
 class _SalesByImage:
     types: dict[bytes, float]
 
-    def __call__(self, price: Array, modifiers: NDArray[Any]) -> Array:
+    def __call__(self, price: Floats, modifiers: NDArray[Any]) -> Floats:
         types = [self.types.get(key) for key in _fingerprints(modifiers)]
         if None in types:
             raise ValueError(
@@ -63,7 +64,7 @@ class _SalesByImage:
         return _sales(price, np.column_stack([modifiers[:, 0], np.array(types)]))
 
 
-def _show_type(rng: np.random.Generator, pool: ImagePool, modifiers: Array) -> Array:
+def _show_type(rng: np.random.Generator, pool: ImagePool, modifiers: Floats) -> Floats:
     pixels = pool.draw(rng, modifiers[:, 1] - 1).reshape(len(modifiers), -1)
     return np.column_stack([modifiers[:, 0], pixels])
 

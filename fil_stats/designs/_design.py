@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._options import check_count
+from .._types import Floats
 
 if TYPE_CHECKING:
     from .. import NPIV, NPIVResults
 
-Array = NDArray[np.float64]
-Curve = Callable[[Array, Any], Array]
+Curve = Callable[[Floats, Any], Floats]
 """Values of a curve, from the treatment and the modifiers (``None`` where there are none)."""
 
 _MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data")
@@ -36,20 +36,20 @@ class Sample:
         the treatment has two values. ``None`` for a curve with a jump.
     """
 
-    outcome: Array
-    treatment: Array
+    outcome: Floats
+    treatment: Floats
     instruments: Any
-    controls: Array | None = None
+    controls: Floats | None = None
     modifiers: NDArray[Any] | None = None
-    weights: Array | None = None
+    weights: Floats | None = None
     groups: NDArray[Any] | None = None
-    test_treatment: Array
+    test_treatment: Floats
     test_modifiers: NDArray[Any] | None = None
-    average_effect: Array | None
+    average_effect: Floats | None
     _curve: Curve
     _options: Callable[[], dict[str, Any]] = dict
 
-    def truth(self, treatment: ArrayLike, modifiers: ArrayLike | None = None) -> Array:
+    def truth(self, treatment: ArrayLike, modifiers: ArrayLike | None = None) -> Floats:
         """The true curve, on the scale of ``results.predict`` with the controls left out.
 
         It includes the mean contribution of the controls in this sample.

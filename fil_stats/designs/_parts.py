@@ -7,21 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._design import Array, Curve, Sample
+from .._types import Floats
+from ._design import Curve, Sample
 
 TEST_ROWS = 1000
 _STEP = 1e-5
 
 
-def _sigmoid(x: Array) -> Array:
+def _sigmoid(x: Floats) -> Floats:
     return 1 + np.tanh(x)  # equals 2 / (1 + exp(-2x)), and cannot overflow
 
 
-def _step(x: Array) -> Array:
+def _step(x: Floats) -> Floats:
     return np.where(x < 0, 1.0, 2.5)
 
 
-SHAPES: dict[str, Callable[[Array], Array]] = {
+SHAPES: dict[str, Callable[[Floats], Floats]] = {
     "sin": np.sin,
     "abs": np.abs,
     "linear": np.polynomial.Polynomial([0, 1]),
@@ -37,17 +38,17 @@ SHAPES: dict[str, Callable[[Array], Array]] = {
 class Rescaled:
     """The curve ``(shape(x) + shift) / scale``, which no modifier changes."""
 
-    shape: Callable[[Array], Array]
+    shape: Callable[[Floats], Floats]
     shift: float = 0.0
     scale: float = 1.0
 
-    def __call__(self, treatment: Array, modifiers: None = None) -> Array:
+    def __call__(self, treatment: Floats, modifiers: None = None) -> Floats:
         return (self.shape(treatment) + self.shift) / self.scale
 
 
 def average_effect(
-    curve: Curve, treatment: Array, modifiers: Any = None, weights: Array | None = None
-) -> Array:
+    curve: Curve, treatment: Floats, modifiers: Any = None, weights: Floats | None = None
+) -> Floats:
     """For each treatment, the curve's mean derivative, or its mean contrast if two-valued."""
     columns = treatment.reshape(len(treatment), -1)
     effects = []
@@ -66,20 +67,20 @@ def average_effect(
     return np.array(effects)
 
 
-def confound(rng: np.random.Generator, signal: Array, u: Array) -> tuple[Array, Array]:
+def confound(rng: np.random.Generator, signal: Floats, u: Floats) -> tuple[Floats, Floats]:
     """The treatment ``signal + u + 0.1e`` and the outcome's error ``2u + 0.1e'``."""
     jitter = 0.1 * rng.standard_normal((2, len(u)))
     return signal + u + jitter[0], 2 * u + jitter[1]
 
 
 def assemble(
-    shape: Callable[[Array], Array],
-    treatment: Array,
-    error: Array,
+    shape: Callable[[Floats], Floats],
+    treatment: Floats,
+    error: Floats,
     instruments: Any,
     *,
-    controls: Array | None = None,
-    control_effect: Array | None = None,
+    controls: Floats | None = None,
+    control_effect: Floats | None = None,
     groups: NDArray[Any] | None = None,
     standardise: bool = False,
 ) -> Sample:

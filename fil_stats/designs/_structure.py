@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 
 from .._options import check_count
-from ._design import Array, Design, Sample
+from .._types import Floats
+from ._design import Design, Sample
 from ._parts import SHAPES, TEST_ROWS, assemble, confound
 
 _CLUSTER_SHARE = 0.3
@@ -63,7 +64,7 @@ def _draw_clustered(rng: np.random.Generator, n: int, n_clusters: int) -> Sample
     return assemble(SHAPES["sin"], treatment, error, z, groups=groups, standardise=True)
 
 
-def _surface(x: Array) -> Array:
+def _surface(x: Floats) -> Floats:
     return np.sin(x[:, 0]) - 0.5 * x[:, 1] + 0.15 * x[:, 0] * x[:, 1]
 
 
