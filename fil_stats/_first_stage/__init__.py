@@ -1,0 +1,1 @@
+"""From raw instruments to a few learned ones that predict functions of the treatment."""

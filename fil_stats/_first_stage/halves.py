@@ -1,0 +1,113 @@
+"""The paper's Algorithm 1: instruments learned on one half of the rows, for use on the other."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._data import Data
+from .._frame import Frame
+from .._gp import PriorDraws, draw_prior
+from .._kernels import Shape
+from .._learners.protocol import Learner, Predictor, Task
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .controls import select_curved_terms
+from .crossfit import Learned, mean_scores
+from .features import first_stage_features
+from .record import FirstStageFit, record_first_stage
+from .screening import few_raw_instruments, screen
+from .targets import build_targets
+
+_SMALL_HALF = 1000
+_FRESH_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Halves:
+    """The second half of the rows, with what was learned for it on the first."""
+
+    frame: Frame
+    draws: list[Floats]
+    """For each kernel, its m centred and truncated predictions divided by sqrt(m)."""
+    outcome: Floats
+    """The centred prediction of the outcome, in its own units."""
+    diagnostics: FirstStageFit
+
+
+def learn_on_first_half(
+    data: Data,
+    shapes: Sequence[Shape],
+    learner: Learner,
+    rng: np.random.Generator,
+    runtime: Runtime,
+) -> Halves:
+    """Regress draws from each kernel, and the outcome, on the instruments."""
+    first, second = (
+        np.sort(rows) for rows in np.split(rng.permutation(data.nobs), [data.nobs // 2])
+    )
+    frame = Frame.of(data, "robust", second, runtime.threads)
+    features = first_stage_features(data)
+    treatment = data.treatment
+    if data.extra is not None:
+        treatment = np.vstack([treatment, data.extra.treatment])
+    x = frame.input_scaling(treatment)
+    extended = np.concatenate([first, np.arange(data.nobs, len(x))])
+    weights = None if data.weights is None else np.r_[data.weights, np.ones(len(x) - data.nobs)]
+    count = 30 if len(first) <= _SMALL_HALF else 60
+    outcome = np.r_[data.outcome - data.outcome.mean(), np.zeros(len(x) - data.nobs)]
+    fresh = draw_prior(shapes[len(shapes) // 2], _FRESH_DRAWS, rng)
+    probes = np.column_stack([fresh(x), outcome / data.outcome.std()])
+
+    def task(values: Floats, rows: Ints) -> tuple[Task, float]:
+        center, scale = values[rows].mean(), float(values[rows].std()) or 1.0
+        standard = (values - center) / scale
+        seed = int(rng.integers(2**31))
+        weighed = None if weights is None else weights[rows]
+        holdout = (second, standard[second])
+        made = Task(
+            features, rows, standard[rows], seed, weighed, probes=probes[rows], holdout=holdout
+        )
+        return made, scale
+
+    priors = [draw_prior(shape, count, rng) for shape in shapes]
+    tasks = [task(prior(x), extended) for prior in priors] + [task(outcome[:, None], first)]
+    predictors = [
+        learner.fit([made], runtime)[0] for made, _ in runtime.track(tasks, "first stages")
+    ]
+    bounds = [np.log(count)] * len(priors) + [np.log(len(first) + 1)]
+    *draws, predicted = (
+        scale * np.clip(predictor.predict(features, second), -bound, bound)
+        for predictor, (_, scale), bound in zip(predictors, tasks, bounds, strict=True)
+    )
+    frame, diagnostics = _diagnose(data, frame, second, priors, draws, predicted, predictors, rng)
+    return Halves(frame, [each / np.sqrt(count) for each in draws], predicted[:, 0], diagnostics)
+
+
+def _diagnose(
+    data: Data,
+    frame: Frame,
+    rows: Ints,
+    priors: list[PriorDraws],
+    draws: list[Floats],
+    outcome: Floats,
+    predictors: list[Predictor],
+    rng: np.random.Generator,
+) -> tuple[Frame, FirstStageFit]:
+    """Express the predictions as the default method's, so that its diagnostics apply."""
+    targets = build_targets(frame, rng).columns
+    frame = frame.with_curved(select_curved_terms(frame.controls, targets, len(rows)))
+    values = np.hstack([prior(frame.inputs) for prior in priors])
+    values -= values.mean(axis=0)
+    gram = values.T @ values
+    ridge = 1e-3 * np.trace(gram) * np.eye(len(gram))
+    combination = np.linalg.solve(gram + ridge, values.T @ targets[:, :-1])
+    predictions = frame.partial(np.hstack([np.hstack(draws) @ combination, outcome]))
+    noise = np.zeros((predictions.shape[1],) * 2)
+    learned = Learned(predictions, noise, True, 1, predictors[0].name, mean_scores(predictors[:-1]))
+    instruments = screen(
+        frame, learned, targets, few_raw_instruments(frame, data.instruments, rows)
+    )
+    return frame, record_first_stage(frame, learned, instruments, len(data.names.instruments), rows)

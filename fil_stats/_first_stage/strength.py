@@ -1,0 +1,86 @@
+"""How strongly the instruments move the treatments, given the controls."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+
+from .._frame import Frame
+from .._types import Floats
+from .crossfit import Learned
+from .screening import Instruments, t_statistic
+
+WEAK_F = 10.0
+_CHI2_95 = 3.8415
+
+
+@dataclass(frozen=True)
+class Strength:
+    """One entry for each combination of the treatments, from the best moved to the worst."""
+
+    directions: Floats
+    f_statistics: Floats
+    concentration: Floats
+    """The squared t statistic, less what surplus instruments would add to it by chance."""
+    r_squared: Floats
+    out_of_fold: bool
+
+    @property
+    def weak(self) -> list[bool]:
+        return [bool(f < WEAK_F) for f in self.f_statistics]
+
+    @property
+    def is_weak(self) -> bool:
+        return any(self.weak)
+
+    @property
+    def is_identified(self) -> bool:
+        """Whether the instruments bound every slope at the 5% level."""
+        return bool(self.concentration.min() > _CHI2_95)
+
+
+def measure_strength(
+    frame: Frame, learned: Learned, instruments: Instruments, n_instruments: int
+) -> Strength:
+    """F statistics of the learned predictions or, if they add nothing, of the raw instruments.
+
+    Out of fold, a prediction is a single instrument. In sample it has spent a degree of freedom on
+    each raw instrument, and the statistic is divided by their number.
+    """
+    x, inner = frame.treatments, frame.noise.inner
+    d = x.shape[1]
+    explained = inner(instruments.columns, x)
+    directions = eigh(explained.T @ explained, inner(x, x) / len(x))[1][:, ::-1]
+    raw = instruments.columns[:, : instruments.raw]
+    use_learned = instruments.straight > instruments.raw or not instruments.raw
+    rows = []
+    for direction in directions.T:
+        moved = x @ direction
+        options = []
+        if instruments.raw:
+            options.append((moved - frame.partial(moved, raw), 0.0, instruments.raw - d + 1))
+        if use_learned:
+            noise = float(direction @ learned.noise[:d, :d] @ direction)
+            spent = 1 if learned.out_of_fold else n_instruments - d + 1
+            options.append((learned.predictions[:, :d] @ direction, noise, spent))
+        rows.append(max(_measure(frame, moved, *option) for option in options))
+    f_statistics, concentration, r_squared = np.array(rows).T
+    # With fewer instruments than treatments, some combination is not moved at all.
+    unmoved = slice(instruments.columns.shape[1] or d, None)
+    f_statistics[unmoved] = concentration[unmoved] = 0.0
+    return Strength(
+        directions, f_statistics, concentration, r_squared, learned.out_of_fold and use_learned
+    )
+
+
+def _measure(
+    frame: Frame, moved: Floats, prediction: Floats, noise: float, spent: int
+) -> tuple[float, float, float]:
+    t = max(t_statistic(frame, prediction, moved, noise), 0.0)
+    inner, spent = frame.noise.inner, max(spent, 1)
+    r_squared = 0.0
+    if t > 0:
+        r_squared = inner(prediction, moved) ** 2 / inner(prediction, prediction) / len(moved)
+    return t**2 / spent, t**2 - (spent - 1), float(r_squared)

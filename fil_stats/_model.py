@@ -1,0 +1,303 @@
+"""The model: checked data and the choice of kernel and learner."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias
+
+from ._data import Data, Source, from_arrays, from_formula
+from ._fit import Fit
+from ._kernels import Kernel
+from ._learners import check_device, paper_network, resolve_learner
+from ._learners.protocol import Learner
+from ._methods.crossfit import fit_crossfit
+from ._methods.modified import fit_modified
+from ._methods.paper import fit_paper
+from ._methods.recipe import Estimate, Settings
+from ._noise import COV_TYPES
+from ._options import check_choice, check_count
+from ._results import NPIVResults
+from ._results.cautions import list_cautions
+from ._runtime import Runtime, count_threads
+from ._second_stage.priors import TRENDS, KernelSpec
+from ._warnings import warn
+
+_Recipe: TypeAlias = Callable[[Data, Settings, Learner, Runtime], Estimate]
+
+_METHODS: dict[str, _Recipe] = {"crossfit": fit_crossfit, "paper": fit_paper}
+_WITH_MODIFIERS: dict[str, _Recipe] = {"crossfit": fit_modified}
+_SPARE_ROWS = 3
+
+
+class NPIV:
+    """Nonparametric instrumental variables: ``outcome = f(treatment) + controls @ b + error``.
+
+    The error may be correlated with the treatment, but has mean zero given the instruments and
+    controls.
+
+    Parameters
+    ----------
+    outcome
+        One column.
+    treatment
+        One column or a few: continuous, discrete or two-valued.
+    instruments
+        Any number of columns, a sparse matrix, or images ``(n, h, w[, c])``.
+    controls
+        Exogenous columns that enter linearly. A constant is always implied.
+    modifiers
+        Exogenous columns or images with which the curve may change.
+    weights
+        Sampling weights. Rows of weight zero are left out.
+    kernel
+        None averages over a default grid. Otherwise `RBF`, `Matern` or `Polynomial`, in the data's
+        own units; ``"linear"`` for a straight line; or a list of these to average over.
+    trend
+        The unpenalised part of the curve: ``"linear"``, ``"constant"`` or ``"none"``.
+    learner
+        The first-stage regression: ``"auto"``, ``"linear"``, ``"ridge"``, ``"lasso"``, ``"mlp"``,
+        ``"cnn"``, ``"rbf"``, an `MLP` or `ConvNet`, a factory of torch modules, a scikit-learn
+        style regressor, an `RLearner`, or a list of these to choose among.
+    missing
+        ``"drop"`` leaves out incomplete rows and warns; ``"raise"`` refuses them.
+    first_stage_data
+        More rows for the first stage, without an outcome: ``(instruments, treatment)``, or a data
+        frame after a formula.
+
+    Examples
+    --------
+    >>> sample = fil.designs.curve("sin", n=1000).sample(0)
+    >>> results = fil.NPIV(sample.outcome, sample.treatment, sample.instruments).fit()
+    >>> results.get_prediction([-1.0, 0.0, 1.0]).summary_frame()
+    """
+
+    def __init__(
+        self,
+        outcome: Any,
+        treatment: Any,
+        instruments: Any,
+        controls: Any = None,
+        *,
+        modifiers: Any = None,
+        weights: Any = None,
+        kernel: KernelSpec | Sequence[KernelSpec] | None = None,
+        trend: str = "linear",
+        learner: Any = "auto",
+        missing: str = "drop",
+        first_stage_data: Any = None,
+    ) -> None:
+        self._configure(kernel, trend, learner)
+        self._source = from_arrays(
+            outcome,
+            treatment,
+            instruments,
+            controls,
+            modifiers=modifiers,
+            weights=weights,
+            missing=missing,
+            first_stage_data=first_stage_data,
+        )
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        modifiers: Any = None,
+        weights: Any = None,
+        kernel: KernelSpec | Sequence[KernelSpec] | None = None,
+        trend: str = "linear",
+        learner: Any = "auto",
+        missing: str = "drop",
+        first_stage_data: Any = None,
+    ) -> NPIV:
+        """Build the model from a formula and a data frame.
+
+        Parameters
+        ----------
+        formula
+            ``y ~ w + [x ~ z]``, ``y ~ w | x | z`` or ``y ~ x + w | z + w``, with controls w,
+            treatments x and instruments z. An intercept is always implied.
+        data
+            A pandas or polars frame, or a dict of columns.
+        modifiers, weights
+            Column names, or arrays. The other options are those of `NPIV`.
+        """
+        caller = sys._getframe(1)
+        context: Mapping[str, Any] = {**caller.f_globals, **caller.f_locals}
+        model = cls.__new__(cls)
+        model._configure(kernel, trend, learner)
+        model._source = from_formula(
+            formula,
+            data,
+            modifiers=modifiers,
+            weights=weights,
+            missing=missing,
+            first_stage_data=first_stage_data,
+            context=context,
+        )
+        return model
+
+    @classmethod
+    def _from_data(cls, data: Data, kernel: Any, trend: str, learner: Any) -> NPIV:
+        model = cls.__new__(cls)
+        model._configure(kernel, trend, learner)
+        model._source = Source(data)
+        return model
+
+    def _configure(self, kernel: Any, trend: str, learner: Any) -> None:
+        self._kernels = _check_kernels(kernel)
+        self._trend = check_choice("trend", trend, TRENDS)
+        resolve_learner(learner)
+        self._learner = learner
+
+    @property
+    def endog_names(self) -> str:
+        """The outcome's name, as in statsmodels."""
+        return self._source.data.names.outcome
+
+    @property
+    def exog_names(self) -> list[str]:
+        """The names in ``params``: the treatments, then the controls."""
+        names = self._source.data.names
+        return [*names.treatments, *names.controls]
+
+    @property
+    def formula(self) -> str | None:
+        """The formula, if the model came from one."""
+        return self._source.data.formula
+
+    def __repr__(self) -> str:
+        data = self._source.data
+        return f"<NPIV of {self.endog_names!r} on {list(data.names.treatments)}, {data.nobs} rows>"
+
+    def fit(
+        self,
+        *,
+        method: str = "crossfit",
+        folds: int = 2,
+        cov_type: str = "robust",
+        groups: Any = None,
+        average: bool = True,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        device: str = "auto",
+        progress: bool | Literal["auto"] = "auto",
+    ) -> NPIVResults:
+        """Learn the instruments and estimate the curve.
+
+        Parameters
+        ----------
+        method
+            ``"crossfit"`` is the default method. ``"paper"`` is the estimator of Wang, Zhou and Zhu
+            (2022) as published, and ``"minimax"`` their point estimator.
+        folds
+            Each fold's instruments are learned on the others. 1 means no splitting: with
+            ``kernel="linear", learner="linear"`` that is two-stage least squares.
+        cov_type
+            ``"robust"``, ``"nonrobust"``, or ``"cluster"`` with ``groups``.
+        groups
+            Each row's cluster: an array or, after a formula, a column name.
+        average
+            Whether to average the candidate kernels. False keeps the best alone, and intervals then
+            ignore that it was chosen.
+        seed
+            The same seed gives the same fit.
+        n_jobs
+            Threads to use; None for every core.
+        device
+            Where networks train: ``"auto"``, ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"mps"``.
+        progress
+            Whether to show progress bars; ``"auto"`` does for long work at a terminal or notebook.
+        """
+        if not isinstance(average, bool):
+            raise TypeError(f"average is {average!r}; give True or False")
+        settings = Settings(
+            kernels=self._kernels,
+            trend=self._trend,
+            learner=self._learner if isinstance(self._learner, str) else None,
+            method=check_choice("method", method, _METHODS),
+            folds=check_count("folds", folds),
+            cov_type=check_choice("cov_type", cov_type, COV_TYPES),
+            seed=check_count("seed", seed, minimum=0),
+            average=average,
+        )
+        if not isinstance(progress, bool) and progress != "auto":
+            raise ValueError(f"progress is {progress!r}; the choices are 'auto', True and False")
+        check_device(device)
+        runtime = Runtime(count_threads(n_jobs), device, progress)
+        data = self._clustered(settings, groups)
+        _check_folds(data, settings)
+        if method != "crossfit" and settings.learner == "auto":
+            learner = paper_network(data.instruments)
+        else:
+            learner = resolve_learner(self._learner)
+        with runtime.limit_threads():
+            fit = Fit(data, settings, _recipe(method, data)(data, settings, learner, runtime))
+        for caution in list_cautions(fit):
+            if caution.category is not None:
+                warn(caution.message, caution.category)
+        return NPIVResults(self, fit)
+
+    def _clustered(self, settings: Settings, groups: Any) -> Data:
+        if settings.cov_type != "cluster":
+            if groups is not None:
+                raise ValueError(
+                    f"groups were given with cov_type={settings.cov_type!r}, which would ignore "
+                    "them; pass cov_type='cluster'"
+                )
+            return self._source.data
+        if settings.method != "crossfit":
+            raise ValueError(
+                f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
+                "cov_type='cluster'"
+            )
+        if groups is None and self._source.data.groups is None:
+            raise ValueError("cov_type='cluster' needs groups: an array or a column name")
+        return self._source.data if groups is None else self._source.with_groups(groups)
+
+
+def _recipe(method: str, data: Data) -> _Recipe:
+    if data.modifiers is None:
+        return _METHODS[method]
+    if method not in _WITH_MODIFIERS:
+        raise ValueError(
+            f"method={method!r} takes no modifiers; use one of {list(_WITH_MODIFIERS)}"
+        )
+    return _WITH_MODIFIERS[method]
+
+
+def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:
+    if kernel is None:
+        return None
+    kernels = tuple(kernel) if isinstance(kernel, list | tuple) else (kernel,)
+    if not kernels or not all(
+        isinstance(k, Kernel) or (isinstance(k, str) and k == "linear") for k in kernels
+    ):
+        error = ValueError if isinstance(kernel, str | list | tuple) else TypeError
+        raise error(
+            f"kernel is {kernel!r}; the choices are None, 'linear', RBF(), Matern(), Polynomial() "
+            "or a list of them"
+        )
+    return kernels
+
+
+def _check_folds(data: Data, settings: Settings) -> None:
+    if settings.method != "crossfit" and settings.folds != 2:
+        raise ValueError(
+            f"folds is {settings.folds}, but method={settings.method!r} always splits the rows in "
+            "halves; leave folds out"
+        )
+    if data.groups is not None and settings.folds > data.groups.max() + 1:
+        raise ValueError(
+            f"folds is {settings.folds}, but there are only {data.groups.max() + 1} clusters and a "
+            "cluster stays in one fold; give fewer folds"
+        )
+    needed = settings.folds * (1 + data.controls.shape[1] + _SPARE_ROWS)
+    if settings.folds > 1 and data.nobs < needed:
+        raise ValueError(
+            f"too few rows: {data.nobs} cannot fill {settings.folds} folds beside "
+            f"{data.controls.shape[1]} control(s), which takes {needed}; give fewer folds or controls"
+        )

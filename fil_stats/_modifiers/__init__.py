@@ -1,0 +1,1 @@
+"""Curves that change with exogenous modifiers: ``f(x, m)``."""

@@ -1,0 +1,40 @@
+"""The coefficient table: each treatment's average effect, then the controls."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._fit import Fit
+from .._posterior import Functionals, Points
+from .._runtime import count_threads
+from .._types import Floats
+
+
+def two_values(column: Floats) -> tuple[float, float] | None:
+    """The low and high values of a two-valued column."""
+    low, high = float(column.min()), float(column.max())
+    return (low, high) if np.all((column == low) | (column == high)) else None
+
+
+def coefficient_functionals(fit: Fit) -> Functionals:
+    posterior = fit.estimate.posterior
+    effects = [_average_effect(fit, j) for j in range(fit.data.treatment.shape[1])]
+    return Functionals.stack([*effects, posterior.control_slopes(fit.data.controls.shape[1])])
+
+
+def _average_effect(fit: Fit, column: int) -> Functionals:
+    """The sample's average derivative or, for two values, its average of f(high) - f(low)."""
+    data, posterior, threads = fit.data, fit.estimate.posterior, count_threads()
+    inputs = fit.points.inputs
+    shares = (np.ones(data.nobs) if data.weights is None else data.weights) / data.nobs
+    values = two_values(inputs[:, column])
+    if values is None:
+        return posterior.average(Points(inputs, derivative=column), shares, threads)
+    chosen = np.arange(inputs.shape[1]) == column
+    low, high = (
+        posterior.average(Points(np.where(chosen, v, inputs)), shares, threads) for v in values
+    )
+    features = tuple(b - a for a, b in zip(low.features, high.features, strict=True))
+    return replace(high, linear=high.linear - low.linear, features=features)

@@ -1,0 +1,77 @@
+"""From a user's new data to points on the curve."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._fit import Fit
+from .._options import check_choice
+from .._posterior import Points
+from .._warnings import ExtrapolationWarning, warn
+from .effects import two_values
+
+_FAR = 0.25
+"""A point is far outside the data when it passes their range by this share of it."""
+
+
+def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, pd.Index]:
+    """Encode new rows; with none, the fit's own."""
+    data = fit.data
+    if new is None:
+        if controls is not None or modifiers is not None:
+            raise ValueError("controls or modifiers were given without new; give the treatment too")
+        return fit.points, data.index
+    rows = data.encoder.encode(new, controls, modifiers)
+    points = fit.locate(rows.treatment, rows.controls, rows.modifiers)
+    _warn_if_far(fit, points)
+    return points, rows.index
+
+
+def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
+    """Resolve ``derivative``: False, True for the only treatment, or a treatment's name."""
+    names = fit.data.names.treatments
+    if isinstance(derivative, bool | np.bool_):
+        if not derivative:
+            return points
+        if len(names) > 1:
+            raise ValueError(
+                f"derivative=True is ambiguous; name one of the treatments {list(names)}"
+            )
+        column = 0
+    else:
+        column = names.index(check_choice("derivative", derivative, names))
+    if two_values(fit.data.treatment[:, column]) and not fit.settings.is_straight:
+        raise ValueError(
+            f"treatment {names[column]!r} has two values and so no derivative; use params or contrast()"
+        )
+    return replace(points, derivative=column)
+
+
+def pair_up(fit: Fit, start: Points, end: Points) -> tuple[Points, Points]:
+    """Repeat a single point to match the other side, and hold the controls fixed."""
+    count = max(len(start), len(end))
+    if min(len(start), len(end)) not in (1, count):
+        raise ValueError(f"a has {len(start)} rows and b has {len(end)}; give equally many, or one")
+    a, b = (np.repeat(side.inputs, count // len(side), axis=0) for side in (start, end))
+    d = fit.data.treatment.shape[1]
+    if not np.array_equal(a[:, d:], b[:, d:]):
+        raise ValueError("a and b have different modifiers; a contrast moves the treatment alone")
+    return Points(a), Points(b)
+
+
+def _warn_if_far(fit: Fit, points: Points) -> None:
+    seen, names = fit.points.inputs, fit.data.names
+    low, high = seen.min(axis=0), seen.max(axis=0)
+    beyond = np.maximum(low - points.inputs, points.inputs - high) / (high - low)
+    row, column = np.unravel_index(beyond.argmax(), beyond.shape)
+    if beyond[row, column] > _FAR:
+        warn(
+            f"{(*names.treatments, *names.modifiers)[column]!r} = {points.inputs[row, column]:g} lies far "
+            f"outside the data ({low[column]:g} to {high[column]:g}), where the curve is the "
+            "prior's guess",
+            ExtrapolationWarning,
+        )
