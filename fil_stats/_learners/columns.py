@@ -71,6 +71,8 @@ class Scaler:
     factor: Floats
     """The inverse scale; zero for a constant column."""
     two_valued: NDArray[np.bool_]
+    rarer_share: Floats
+    """For a two-valued column, the share of rows that hold the rarer value."""
 
     @classmethod
     def fit(cls, features: Features, rows: Ints, *, by_deviation: bool = False) -> Scaler:
@@ -86,7 +88,7 @@ class Scaler:
         elif not by_deviation:
             scale = np.where(two_valued, (high - low) / 2, scale)
         factor = np.divide(1.0, scale, out=np.zeros_like(scale), where=varies & (scale > 0))
-        return cls(mean, factor, two_valued)
+        return cls(mean, factor, two_valued, np.minimum(high - mean, mean - low) * factor / 2)
 
     def __call__(self, features: Features, rows: Ints) -> Any:
         """Scaled rows. Sparse ones are not centred, which a fitted intercept makes up for."""

@@ -6,7 +6,8 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
 
 from .._runtime import Runtime
 
@@ -24,10 +25,19 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
+def _with_one_openmp_thread(controller: Any, work: Callable[[T], R], item: T) -> R:
+    with controller.limit(limits=1):  # OpenMP keeps a setting for each thread that calls it.
+        return work(item)
+
+
 def side_by_side(
-    work: Callable[[T], R], items: Sequence[T], runtime: Runtime, *, serial: bool = False
+    work: Callable[[T], R], items: Sequence[T], runtime: Runtime, *, serial: bool = False, openmp: bool = False,
 ) -> list[R]:
-    """``work`` on each item, in order, with BLAS held to one thread."""
+    """``work`` on each item, in order, with BLAS (and, if asked, OpenMP) held to one thread."""
+    if openmp:
+        from threadpoolctl import ThreadpoolController
+
+        work = partial(_with_one_openmp_thread, ThreadpoolController().select(user_api="openmp"), work)
     label = "First stage"
     with replace(runtime, threads=1).limit_threads():
         if serial or runtime.threads == 1 or len(items) == 1:

@@ -2,22 +2,83 @@
 
 from __future__ import annotations
 
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from .._options import check_choice
+from .auto import Auto
+from .choice import Choice
+from .external import External
 from .linear import Linear
-from .networks import ConvLearner, DenseLearner
+from .networks import ConvLearner, DenseLearner, FactoryLearner
 from .protocol import Learner
+from .rbf import RBF
 from .settings import MLP, ConvNet
 
 _NAMED: dict[str, Learner] = {
-    "auto": Linear("ridge"),
+    "auto": Auto(),
     "linear": Linear("linear"),
     "ridge": Linear("ridge"),
     "lasso": Linear("lasso"),
     "mlp": DenseLearner(MLP()),
     "cnn": ConvLearner(ConvNet()),
+    "rbf": RBF,
 }
 
 
 def resolve_learner(spec: object) -> Learner:
-    """The learner that ``spec`` describes."""
-    return _NAMED[check_choice("learner", spec, _NAMED)]
+    """The learner that ``spec`` describes; an error at once if it describes none."""
+    if isinstance(spec, str):
+        return _NAMED[check_choice("learner", spec, _NAMED)]
+    if isinstance(spec, list | tuple):
+        return _choice(spec)
+    if isinstance(spec, MLP):
+        return DenseLearner(spec)
+    if isinstance(spec, ConvNet):
+        return ConvLearner(spec)
+    if callable(getattr(spec, "fit", None)) and callable(getattr(spec, "predict", None)):
+        return _regressor(spec)
+    if callable(spec):
+        return _factory(spec)
+    raise TypeError(
+        f"learner is {spec!r}; give one of {', '.join(map(repr, _NAMED))}, MLP(...), ConvNet(...), "
+        "a regressor with fit and predict, a factory of torch modules, or a list of these"
+    )
+
+
+def _choice(specs: Sequence[object]) -> Learner:
+    if not specs:
+        raise ValueError("learner is an empty list; give at least one learner, or 'auto'")
+    learners: dict[str, Learner] = {}
+    for position, learner in enumerate(map(resolve_learner, specs), start=1):
+        learners[f"{learner.name} ({position})" if learner.name in learners else learner.name] = learner
+    if len(learners) == 1:
+        return next(iter(learners.values()))
+    return Choice(learners, " or ".join(learners))
+
+
+def _regressor(spec: Any) -> Learner:
+    if isinstance(spec, type):
+        raise TypeError(f"learner is the class {spec.__name__}; give {spec.__name__}() instead")
+    name = getattr(spec, "name", None)
+    name = name if isinstance(name, str) else type(spec).__name__
+    if hasattr(spec, "predict_proba"):
+        raise TypeError(f"learner {name!r} is a classifier; the first stage needs a regressor")
+    return External(spec, name)
+
+
+def _factory(spec: Callable[..., Any]) -> Learner:
+    name = getattr(spec, "__name__", type(spec).__name__)
+    if spec is MLP or spec is ConvNet:
+        raise TypeError(f"learner is the class {name}; give {name}() instead")
+    advice = "give a function (inputs, outputs) that returns a new torch.nn.Module"
+    torch = sys.modules.get("torch")
+    if torch is not None and isinstance(spec, torch.nn.Module):
+        raise TypeError(f"learner is a {name} module, whose number of outputs is fixed; {advice}")
+    try:
+        inspect.signature(spec).bind(1, 1)
+    except (TypeError, ValueError):
+        raise TypeError(f"learner {name!r} cannot take two arguments; {advice}") from None
+    return FactoryLearner(spec, name)

@@ -19,6 +19,7 @@ def validation_statistic(
     *,
     weights: Floats | None = None,
     groups: Ints | None = None,
+    folds: Ints | None = None,
     penalty: float = 0.2,
 ) -> float:
     """How badly learned features predict fresh GP draws and the outcome. Smaller is better.
@@ -26,14 +27,15 @@ def validation_statistic(
     ``phi`` holds the features at rows that the learner has not seen, and ``probes`` the draws and,
     last, the outcome. Each probe is regressed on ``phi`` by ridge, with the paper's nu as
     ``penalty``. The statistic is the cross-validated mean squared error, averaged over the draws,
-    plus that of the outcome.
+    plus that of the outcome. The ``folds`` are drawn, with ``groups`` kept whole, unless given.
     """
     weights = np.ones(len(phi)) if weights is None else weights / weights.mean()
     basis = np.column_stack([np.ones(len(phi)), phi - phi.mean(axis=0)])
     ridge = np.diag([1e-12] + [penalty] * phi.shape[1])
     weighted = basis * weights[:, None]
     gram, cross = weighted.T @ basis + ridge, weighted.T @ probes
-    folds = assign_folds(len(phi), groups, _STATISTIC_FOLDS, seed=0)
+    if folds is None:
+        folds = assign_folds(len(phi), groups, _STATISTIC_FOLDS, seed=0)
     errors = np.zeros(probes.shape[1])
     for fold in range(folds.max() + 1):
         held = folds == fold

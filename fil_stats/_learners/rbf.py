@@ -1,0 +1,73 @@
+"""Kernel ridge regression with a fixed RBF kernel: the paper's baseline first stage."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._linalg import inverse_root
+from .._runtime import Runtime
+from .._types import Features, Floats, Ints
+from .choice import Choice
+from .columns import Scaler, entries_per_row
+from .fitted import SECONDS_PER_PRODUCT, Fitted
+from .linear import Affine, mean_target
+from .moments import design_effect, stored_moments
+from .parallel import side_by_side
+from .protocol import Predictor, Task
+from .solvers import ridge
+from .validation import bounded
+
+_BANDWIDTHS = (1, 2, 4, 8)
+_CENTRES = 500
+_MAX_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class _Nystrom:
+    """Features whose inner products approximate the kernel."""
+
+    scaler: Scaler
+    centres: Any
+    rate: float
+    root: Floats
+
+    def __call__(self, features: Features, rows: Ints) -> Floats:
+        distances = _squared_distances(self.scaler(features, rows), self.centres)
+        return np.asarray(np.exp(-self.rate * distances) @ self.root)
+
+
+@dataclass(frozen=True)
+class _FixedBandwidth:
+    medians: int
+    name: str = "rbf"
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        return side_by_side(self._fit_one, tasks, runtime)
+
+    def _fit_one(self, task: Task) -> Predictor:
+        task = bounded(task, _MAX_ROWS)
+        scaler = Scaler.fit(task.features, task.rows)
+        centres = scaler(task.features, bounded(task, _CENTRES).rows)
+        distances = _squared_distances(centres, centres)
+        apart = distances[distances > 1e-9]
+        rate = 0.5 / (self.medians**2 * float(np.median(apart))) if len(apart) else 1.0
+        design = _Nystrom(scaler, centres, rate, inverse_root(np.exp(-rate * distances)))
+        (moments,) = stored_moments(design, task, effect=design_effect(scaler, task))
+        function = Affine.through(design, ridge(moments), moments, mean_target(task))
+        m = len(distances)
+        products = len(task.rows) * m * (entries_per_row(task.features) + m) + 5 * m**3
+        return Fitted(self.name, function, products * SECONDS_PER_PRODUCT, self)
+
+
+RBF = Choice({f"rbf ({each} x median)": _FixedBandwidth(each) for each in _BANDWIDTHS}, "rbf")
+
+
+def _squared_distances(a: Any, b: Any) -> Floats:
+    inner = a @ b.T
+    if not isinstance(inner, np.ndarray):
+        inner = inner.toarray()
+    return np.asarray(((a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * inner).clip(0.0))

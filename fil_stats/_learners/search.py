@@ -1,0 +1,161 @@
+"""A search among many columns for curves and interactions that explain what a fit left over."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from .._types import Floats, Ints
+from .basis import Curve, Expansion, Factor, Term, highest_order, pair_terms, single_terms
+from .candidates import Split
+from .columns import Scaler, row_blocks
+from .parallel import stop_if_cancelled
+from .validation import sample_positions
+
+_MAX_POOL = 400
+_SCANNED_ENTRIES = 2**21
+_SCANNED_ROWS = 10_000
+_SCANNED_ORDER = 6
+_PARTNER_ORDER = 4
+_MAX_ACTIVE = 8
+_FALSE_FINDS = 0.05
+_MAX_FINDS = 8
+_MAX_TERMS = 300
+_ROWS_PER_TERM = 4
+_OUTLIER = 6.0
+
+Table = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What one scan of the residuals found."""
+
+    terms: list[Term]
+    """Significant terms, the strongest first."""
+    gain: float
+    """The largest share of a residual's variance that the terms seem to explain."""
+    diffuse_gain: float
+    """The same for all products of two columns together, of the first residual."""
+
+
+class Search:
+    """Score tests of terms, a matrix product at a time, and the expansion that they build up."""
+
+    def __init__(self, split: Split, scaler: Scaler) -> None:
+        self.scaler, self.pool = scaler, _pool(split, scaler)
+        limit = min(_SCANNED_ENTRIES // len(self.pool), _SCANNED_ROWS)
+        self.positions = sample_positions(split.task, limit)
+        self.weights, self.effect = split.weights[self.positions], split.effect
+        features, rows = split.task.features, split.task.rows[self.positions]
+        blocks = [scaler.dense(features, rows[p], self.pool) for p in row_blocks(features, len(rows))]
+        self.values = dict(zip(self.pool.tolist(), np.vstack(blocks).T.copy(), strict=True))
+        self.curves = {column: Curve.fit(values) for column, values in self.values.items()}
+        self.order = highest_order(len(split.folds))
+        self.tables = {column: self._table(column, _SCANNED_ORDER) for column in self.values}
+        self.room = min(int(len(split.folds) / split.effect) // _ROWS_PER_TERM, _MAX_TERMS)
+        self.terms: dict[Term, None] = {}
+        self.active: list[int] = []
+
+    def expansion(self) -> Expansion:
+        """The terms so far."""
+        return Expansion(self.scaler, self.curves, tuple(self.terms))
+
+    def include_lines(self, columns: Ints) -> None:
+        """Add columns as they are."""
+        self.terms |= {((c, 1),): None for c in columns.tolist() if c in self.curves}
+
+    def activate(self, column: int) -> None:
+        """From now on, try the column's rough functions and its curved interactions too."""
+        if column in self.curves and column not in self.active and len(self.active) < _MAX_ACTIVE:
+            self.active.append(column)
+            self.tables[column] = self._table(column, self.order)
+
+    def include(self, terms: list[Term]) -> bool:
+        """Add terms with their smoother and slightly rougher kin; say whether any was new."""
+        before = len(self.terms)
+        for term in terms:
+            for column, _ in term:
+                self.activate(column)
+            wider = [(c, min(p + p // 2, len(self.tables[c]))) for c, p in term]
+            family = [each for factor in wider for each in single_terms(*factor)]
+            if len(term) == 2:
+                family += pair_terms(*wider)
+            grown = self.terms | dict.fromkeys(family)
+            if len(grown) <= max(self.room, before + 3):
+                self.terms = grown
+        return len(self.terms) > before
+
+    def scan(self, residuals: Floats) -> Findings:
+        """Test terms against each column of ``residuals``."""
+        errors = residuals[self.positions] * self.weights[:, None]
+        errors = (errors - errors.mean(axis=0)) / errors.std(axis=0).clip(1e-150)
+        lines = [(column, 1) for column in self.tables]
+        singles = [(c, p + 1) for c, table in self.tables.items() for p in range(len(table))]
+        rough = [factor for factor in singles if factor[0] in self.active]
+        partners = [(c, p) for c, p in singles if p <= (_PARTNER_ORDER if c in self.active else 2)]
+        pairs = self._scores(lines, lines, errors)
+        found = self._significant([], singles, self._scores([], singles, errors))
+        found += self._significant(lines, lines, pairs)
+        if rough:
+            found += self._significant(rough, partners, self._scores(rough, partners, errors))
+        strongest: dict[tuple[int, ...], tuple[float, Term]] = {}
+        for score, term in found:
+            key = tuple(column for column, _ in term)
+            strongest[key] = max(strongest.get(key, (0.0, term)), (score, term))
+        ranked = sorted(strongest.values(), reverse=True)[:_MAX_FINDS]
+        units = len(errors) / self.effect
+        excess = np.triu(pairs[0] - 1, 1).sum() - 4 * len(lines)  # Less four standard errors.
+        gain = sum(score for score, _ in ranked) / units
+        return Findings([term for _, term in ranked], gain, float(excess / units))
+
+    def _table(self, column: int, order: int) -> Table:
+        curve = self.curves[column]
+        table = curve(self.values[column], min(order, curve.max_order), np.float32)
+        table = table.clip(-_OUTLIER, _OUTLIER, out=table)
+        table -= table.mean(axis=1, keepdims=True)
+        return table
+
+    def _stack(self, factors: list[Factor]) -> Table:
+        if not factors:
+            return np.ones((1, len(self.positions)), np.float32)
+        return np.array([self.tables[column][order - 1] for column, order in factors])
+
+    def _scores(self, left: list[Factor], right: list[Factor], errors: Floats) -> Table:
+        """Squared robust t statistics ``(residuals, left, right)``. No factors is a constant."""
+        first, second = self._stack(left), self._stack(right)
+        squares, scores = second**2, []
+        for error in errors.T.astype(np.float32):
+            stop_if_cancelled()
+            scaled = first * error
+            scores.append((scaled @ second.T) ** 2 / (scaled**2 @ squares.T + 1e-6))
+        return np.asarray(np.array(scores) / self.effect)
+
+    def _significant(
+        self, left: list[Factor], right: list[Factor], scores: Table
+    ) -> list[tuple[float, Term]]:
+        best = scores.max(axis=0)
+        found = []
+        for i, j in np.argwhere(best > ndtri(_FALSE_FINDS / 2 / scores.size) ** 2).tolist():
+            term = tuple(sorted([*left[i : i + 1], right[j]]))
+            if len({column for column, _ in term}) == len(term) and term not in self.terms:
+                found.append((float(best[i, j]), term))
+        return found
+
+
+def _pool(split: Split, scaler: Scaler) -> Ints:
+    """The columns to search: all, or those most related to the level or spread of the treatment."""
+    varying = np.flatnonzero(scaler.factor)
+    if len(varying) <= _MAX_POOL:
+        return varying
+    level, features, rows = split.targets[:, 0], split.task.features, split.task.rows
+    signals = np.column_stack([level, np.abs(level)])
+    signals = (signals - signals.mean(axis=0)) / signals.std(axis=0).clip(1e-150)
+    sums = np.zeros((2, len(scaler.factor), 2))
+    for part in row_blocks(features, len(rows)):
+        block = scaler(features, rows[part])
+        sums += [block.T @ signals[part], (block * block).T @ signals[part] / 2**0.5]
+    return np.sort(np.argsort(-np.sum(sums**2, axis=(0, 2)), kind="stable")[:_MAX_POOL])
