@@ -27,6 +27,8 @@ struct Vector {
     double operator[](Index i) const { return data[i * stride]; }
 };
 
+inline Matrix transposed(Matrix m) { return {m.data, m.cols, m.rows, m.col_stride, m.row_stride}; }
+
 inline Index blocks_of(Index count, Index block) { return (count + block - 1) / block; }
 
 inline Index round_up(Index count, Index block) { return blocks_of(count, block) * block; }

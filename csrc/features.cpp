@@ -75,7 +75,8 @@ Factor::Factor(Kernel shape, Matrix points, Matrix lower)
 void features(const Factor& factor, Matrix x, Derivative derivative, Team& team, double* out) {
     factor.kernel.check(x, derivative);
     const Index r = factor.rank;
-    for_blocks(x, double(r) * (flops_per_value + double(r)), team, [&](Workspace& space, Index first) {
+    const double flops = double(r) * (flops_per_value + double(r));
+    for_blocks(x, flops, team, [&](Workspace& space, Index first) {
         const Index rows = space.block.rows();
         double* psi = out + first * r;
         for (Index p = 0; p < r; ++p) {

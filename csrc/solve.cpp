@@ -20,12 +20,13 @@ Solution solve(Matrix design, const Buffer& response, Vector variances) {
         for (Index j = 0; j < k; ++j) projection[j] += svd.left[i * k + j] * response[i];
     // Summed from the residual itself: a difference of squared norms would cancel.
     double unexplained = 0;
-    if (q > k)
+    if (q > k) {
         for (Index i = 0; i < q; ++i) {
             double residual = response[i];
             for (Index j = 0; j < k; ++j) residual -= svd.left[i * k + j] * projection[j];
             unexplained += residual * residual;
         }
+    }
 
     Solution solution{std::move(svd.right), Buffer(count * r), Buffer(count * k), Buffer(count)};
     for (Index s = 0; s < count; ++s) {
@@ -47,8 +48,6 @@ Solution solve(Matrix design, const Buffer& response, Vector variances) {
     }
     return solution;
 }
-
-Matrix transposed(Matrix m) { return {m.data, m.cols, m.rows, m.col_stride, m.row_stride}; }
 
 }  // namespace
 
@@ -80,7 +79,8 @@ std::vector<Solution> solve_batch(const std::vector<Matrix>& designs, Vector res
     double flops = 0;
     for (const Matrix& design : designs) {
         require_size("rows of a design", design.rows, response.size);
-        flops += 20 * double(design.rows * design.cols) * double(std::min(design.rows, design.cols));
+        const Index k = std::min(design.rows, design.cols);
+        flops += 20 * double(design.rows * design.cols) * double(k);
     }
     std::vector<Solution> solutions(count);
     team.run(team.workers(count, flops), count,

@@ -7,7 +7,7 @@ column ``j``. Wrong shapes and values that are not finite raise ``ValueError``.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from threading import RLock
 
@@ -123,12 +123,13 @@ def _spec(factor: Factor) -> tuple[tuple[str, Floats, int], Floats, Floats]:
     return factor.shape.spec, factor.pivots, factor.cholesky
 
 
-@contextmanager
-def _quiet_blas(threads: int) -> Iterator[None]:
+def _quiet_blas(threads: int) -> AbstractContextManager[None]:
     """Keep BLAS to one thread while the core runs several of its own."""
-    if threads <= 1:
-        yield
-        return
+    return _single_threaded_blas() if threads > 1 else nullcontext()
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
     # The setting is global, so callers that overlapped would put back each other's value.
     with _BLAS_SETTING, blas_controller().limit(limits=1):
         yield

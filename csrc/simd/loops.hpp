@@ -58,8 +58,9 @@ void stationary_row(const KernelView& kernel, const double* pivot, const double*
             decay(t, values, [&](int w) { return value_factor<family>(t[w]); });
         } else {
             const double scale = kernel.inverse_lengthscale[derivative];
+            const double* column = x + derivative * rows;
             decay(t, values, [&](int w) {
-                const Vec gap = pivot[derivative] - load<Vec>(x + derivative * rows + i + w * lanes);
+                const Vec gap = pivot[derivative] - load<Vec>(column + i + w * lanes);
                 return slope_factor<family>(t[w]) * (gap * scale) * scale;
             });
         }
