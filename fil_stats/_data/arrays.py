@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._options import check_choice
 from .blocks import Block, Matrix, Terms, plain_terms, read_block
+from .columns import same_values
 from .factors import as_numbers
 from .prepare import Inputs
 from .rows import Vector, read_weights
@@ -37,7 +38,7 @@ def from_arrays(
 ) -> Source:
     """Check and encode a model's arrays.
 
-    ``first_stage_data`` is ``(instruments, treatment)``, or ``(instruments, treatment, modifiers)``.
+    ``first_stage_data`` is ``(instruments, treatment)``, with the modifiers third if there are any.
     """
     check_choice("missing", missing, ("drop", "raise"))
     if isinstance(outcome, str):
@@ -50,13 +51,28 @@ def from_arrays(
         controls = np.empty((blocks["outcome"].length, 0))
     blocks["control"] = read_block(controls, "control", "controls", taken)
     if modifiers is not None:
-        block = read_block(modifiers, "modifier", "modifiers", taken)
+        block = read_modifiers(modifiers, blocks)
         if variables_of(block):
             blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, None)
     index = align(blocks, vector)
     extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
     return Source.from_inputs(Inputs(blocks, extra, vector, index, missing))
+
+
+def read_modifiers(value: Any, blocks: Mapping[str, Block]) -> Block:
+    """Read modifiers given as values. One keeps a name in use only if it is that very column."""
+    block = read_block(value, "modifier", "modifiers")
+    if isinstance(block, Matrix):
+        return block
+    others = [b for b in (blocks["treatment"], blocks["control"]) if isinstance(b, Terms)]
+    taken = [
+        name
+        for other in others
+        for name, column in other.columns.items()
+        if name in block.columns and not same_values(column, block.columns[name])
+    ]
+    return read_block(value, "modifier", "modifiers", taken) if taken else block
 
 
 def variables_of(block: Block) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Each role's input before rows are chosen: terms over columns, or a matrix that is used as it is."""
+"""Each role's input before rows are chosen: terms over columns, or a ready matrix."""
 
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .columns import Column, Rows, is_missing, read_column
+from .columns import Column, Rows, is_missing, read_column, unmask
 from .expression import Expression
 from .factors import Request, Term, infinite_values
 from .limits import check_cells, check_width, row_chunks
@@ -119,7 +119,7 @@ def as_images(array: Any, argument: str) -> NDArray[Any]:
             "of shape (rows, height, width) or (rows, height, width, channels)"
         )
     if np.ma.is_masked(array):
-        array = array.astype(np.result_type(array.dtype, np.float32)).filled(np.nan)
+        array = unmask(array, np.result_type(array.dtype, np.float32))
     return np.asarray(array if array.ndim == 4 else array[..., None])
 
 
@@ -165,7 +165,7 @@ def _numeric_matrix(table: Table) -> Any:
     if isinstance(columns, pd.DataFrame):
         kinds = set(columns.dtypes)
         if all(isinstance(d, pd.SparseDtype) and d.fill_value == 0 for d in kinds):
-            return _as_csr(columns.sparse.to_coo(), "instruments")
+            return _as_csr(table.columns.sparse.to_coo(), "instruments")
         if not all(isinstance(d, np.dtype) and d.kind in "biuf" for d in kinds):
             return None
     elif isinstance(columns, np.ndarray) and columns.dtype.kind in "biuf":

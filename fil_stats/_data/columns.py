@@ -46,7 +46,7 @@ def read_column(values: Any, name: str, *, copy: bool = False) -> Column:
     """Read a pandas Series or a NumPy array, which may be 2-D if it holds numbers."""
     dtype = values.dtype
     if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(float if dtype.kind in "biuf" else object).filled(np.nan)
+        values = unmask(values, float if dtype.kind in "biuf" else object)
     if isinstance(dtype, pd.CategoricalDtype):
         codes = np.array(values.cat.codes, dtype=np.intp)
         return Labels(codes, tuple(map(as_level, dtype.categories)), "category")
@@ -75,6 +75,11 @@ def read_column(values: Any, name: str, *, copy: bool = False) -> Column:
     return Labels(np.append(order, -1)[codes], tuple(levels), origin)
 
 
+def unmask(values: Any, dtype: Any) -> Any:
+    """A masked array as a plain one of ``dtype``, with NaN where it is masked."""
+    return values.astype(dtype).filled(np.nan)
+
+
 def as_labels(column: Column) -> Labels:
     """Treat each distinct value as a level."""
     if isinstance(column, Labels):
@@ -100,6 +105,12 @@ def is_missing(column: Column) -> NDArray[np.bool_]:
     if isinstance(column, Labels):
         return column.codes < 0
     return np.isnan(column) if column.ndim == 1 else np.asarray(np.isnan(column).any(axis=1))
+
+
+def same_values(a: Column, b: Column) -> bool:
+    """Whether two columns hold the same values and the same gaps."""
+    left, right = (pd.DataFrame(v.values() if isinstance(v, Labels) else v) for v in (a, b))
+    return left.equals(right)
 
 
 def listing(names: Iterable[object], limit: int = 6) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .columns import Column, level_text
+from .columns import Column, level_text, listing
 from .factors import Factor, Term, Values, learn_factor
 from .limits import check_cells, check_width
 
@@ -138,12 +138,19 @@ def learn_design(
     factors: dict[str, Factor] = {}
     values: dict[str, Values] = {}
     products: list[Product] = []
+    repeats: list[str] = []
     for term in terms:
         labels = [request.expression.label for request in term]
         for label, request in zip(labels, term, strict=True):
             if label not in factors:
                 factors[label], values[label] = learn_factor(request, columns, role, notes)
-        products += _code(labels, factors, spanned)
+        coded = _code(labels, factors, spanned)
+        if not coded and role == "instrument" and len(terms) > len(repeats) + 1:
+            repeats.append(":".join(labels))
+        else:  # a term that adds nothing keeps its columns, so that the check of rank reports it
+            products += coded or _code(labels, factors, set())
+    if repeats:
+        notes.append(f"Dropped from the instruments as already controls: {listing(repeats)}.")
     design = Design(role, factors, tuple(products))
     widths = design.widths()
     if max(widths, default=0) > 1:
@@ -181,8 +188,6 @@ def _code(labels: list[str], factors: Mapping[str, Factor], spanned: Spanned) ->
             if piece and frozenset(piece) not in spanned:
                 spanned.add(frozenset(piece))
                 pieces.append(_join(piece, pieces))
-    # A term that adds nothing keeps its columns, so that the check of rank reports it.
-    pieces = pieces or [numeric | dict.fromkeys(categorical, True)]
     return [tuple((label, piece[label]) for label in labels if label in piece) for piece in pieces]
 
 

@@ -119,7 +119,7 @@ def _terms(text: str) -> tuple[TermText, ...]:
     if re.search(r"(?<![\w.)])\.(?![\w.])", outline):
         raise ValueError("'.' for all other columns is not supported; list the columns")
     try:
-        terms = Formula(f"{_BRACKET}outcome ~ {text}").rhs  # type: ignore[attr-defined]
+        terms = Formula(f"{_BRACKET}outcome ~ {text}").rhs
     except (FormulaicError, RecursionError) as error:
         reason = str(error).splitlines()[0]
         raise ValueError(f"{reason} A name with spaces or symbols needs `backticks`") from None

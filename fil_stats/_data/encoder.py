@@ -1,6 +1,6 @@
 """Encode new rows with the design that was stored at fit time."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,9 +36,10 @@ class _Given:
     """What arrived for one role."""
 
     argument: str
-    values: Mapping[str, Column] | NDArray[Any]
+    columns: Mapping[str, Column]
     length: int
     index: pd.Index | None
+    images: NDArray[Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,52 +53,53 @@ class Encoder:
     def encode(self, new: Any, controls: Any = None, modifiers: Any = None) -> NewRows:
         """Encode rows to predict at. An argument with one row is repeated to match the others."""
         frame = _as_named(new, self.treatment, "new")
-        given = {"treatment": _read(self.treatment, new, "new", None)}
-        shared = set(self.treatment.needed)
+        given = {"treatment": _read(self.treatment, new, "new")}
         if self.modifiers is None:
             if modifiers is not None:
                 raise ValueError("modifiers is given, but the model has none; leave it out")
+        elif modifiers is not None:
+            given["modifiers"] = _read(self.modifiers, modifiers, "modifiers")
+        elif frame is not None and self.modifiers.image is None:
+            given["modifiers"] = _checked("new", frame.by_name(self.modifiers.needed, "new"), frame)
         else:
-            shared |= set(self.modifiers.needed)
-            if modifiers is not None:
-                given["modifiers"] = _read(self.modifiers, modifiers, "modifiers", frame)
-            elif frame is not None and self.modifiers.image is None:
-                given["modifiers"] = _read(self.modifiers, new, "new", None, by_name=True)
-            else:
-                raise ValueError(
-                    f"the curve changes with the modifiers {listing(self.modifiers.inputs)}; give "
-                    "their values as modifiers="
-                )
-        own = set(self.controls.needed) - shared
+            raise ValueError(
+                f"the curve changes with the modifiers {listing(self.modifiers.inputs)}; give "
+                "their values as modifiers="
+            )
+        # A control may read a column that came as a treatment or a modifier, as w does in x:w.
+        known = {k: v for item in given.values() for k, v in item.columns.items()}
+        rest = [name for name in self.controls.needed if name not in known]
         if controls is not None:
             if not self.controls.inputs:
                 raise ValueError("controls is given, but the model has none; leave it out")
-            given["controls"] = _read(self.controls, controls, "controls", frame)
-        elif frame is not None and self.controls.needed:
-            absent = [name for name in self.controls.needed if name not in frame.names]
-            if not absent:
-                given["controls"] = _read(self.controls, new, "new", None, by_name=True)
-            elif own & set(frame.names):
+            given["controls"] = _read(self.controls, controls, "controls", known)
+        elif frame is not None and any(name in frame.names for name in rest):
+            if absent := [name for name in rest if name not in frame.names]:
                 raise ValueError(
                     f"new has some of the controls but lacks {listing(absent)}; give all of them, "
                     "or none to hold them at their means"
                 )
-        return self._assemble(given)
+            given["controls"] = _checked("new", frame.by_name(rest, "new"), frame)
+        elif self.controls.needed and not rest:
+            given["controls"] = replace(given["treatment"], columns={})
+        return self._assemble(given, known)
 
-    def _assemble(self, given: Mapping[str, _Given]) -> NewRows:
-        rows = max(item.length for item in given.values())
-        full = [item for item in given.values() if item.length != 1 or rows == 1]
-        index = shared_index((g.argument, g.length, g.index if rows > 1 else None) for g in full)
-        if rows == 1:
-            index = given["treatment"].index
-        encoded: dict[str, NDArray[Any]] = {}
-        for role, item in given.items():
+    def _assemble(self, given: Mapping[str, _Given], known: Mapping[str, Column]) -> NewRows:
+        for item in given.values():
             if not item.length:
                 raise ValueError(f"{item.argument} has no rows; give at least one")
-            values: Any = item.values
-            if isinstance(values, Mapping):
-                values = getattr(self, role).design.encode(values, item.length)
-            encoded[role] = values if item.length == rows else np.repeat(values, rows, axis=0)
+        rows = max(item.length for item in given.values())
+        several = ((g.argument, g.length, g.index) for g in given.values() if g.length > 1)
+        index = shared_index(several) if rows > 1 else given["treatment"].index
+        first = np.zeros(rows, dtype=np.intp)
+        encoded: dict[str, NDArray[Any]] = {}
+        for role, item in given.items():
+            if item.images is not None:
+                encoded[role] = item.images if item.length == rows else item.images[first]
+            else:
+                columns = {**known, **item.columns}
+                columns = {k: v if len(v) == rows else v[first] for k, v in columns.items()}
+                encoded[role] = getattr(self, role).design.encode(columns, rows)
         return NewRows(
             encoded["treatment"],
             encoded.get("controls"),
@@ -147,34 +149,30 @@ def _load_part(stored: Mapping[str, Any]) -> Part:
 
 def _as_named(value: Any, part: Part, argument: str) -> Table | None:
     """``value`` as a frame, if its columns are to be found by name."""
-    if isinstance(value, pd.Series) and value.index.inferred_type == "string":
-        if part.needed and set(part.needed) <= set(value.index):
-            value = value.to_dict()  # one row of a frame, as from data.iloc[0] or data.mean()
+    labelled = isinstance(value, pd.Series) and value.index.inferred_type == "string"
+    if labelled and part.needed and all(name in value for name in part.needed):
+        value = value.to_dict()  # one row of a frame, as from data.iloc[0] or data.mean()
     frame = as_frame(value, argument)
     if frame is None or not frame.named:
         return None
     return frame if part.named or set(part.needed) <= set(frame.names) else None
 
 
-def _read(
-    part: Part, value: Any, argument: str, fallback: Table | None, by_name: bool = False
-) -> _Given:
-    """Read one role's values; columns that a frame lacks may come from ``fallback``."""
+def _read(part: Part, value: Any, argument: str, known: Collection[str] = ()) -> _Given:
+    """Read one role's values. A frame need not repeat the ``known`` columns."""
     if part.image is not None:
         images = _read_images(value, part.image, argument)
-        return _Given(argument, images, len(images), None)
-    table = _as_named(value, replace(part, named=part.named or by_name), argument)
+        return _Given(argument, {}, len(images), None, images)
+    table = _as_named(value, part, argument)
     if table is not None:
-        borrowed: dict[str, Column] = {}
-        if fallback is not None and fallback.length == table.length:
-            names = (n for n in part.needed if n in fallback.names and n not in table.names)
-            borrowed = {name: fallback.read(name, "new") for name in names}
-        wanted = [name for name in part.needed if name not in borrowed]
-        columns = borrowed | table.by_name(wanted, argument)
-    else:
-        table = as_frame(value, argument) or as_table(_as_rows(value, part, argument), argument, "")
-        columns = table.by_position(part.inputs, argument)
-        columns = {name: columns[name] for name in part.needed}
+        wanted = [name for name in part.needed if name in table.names or name not in known]
+        return _checked(argument, table.by_name(wanted, argument), table)
+    table = as_frame(value, argument) or as_table(_as_rows(value, part, argument), argument, "")
+    columns = table.by_position(part.inputs, argument)
+    return _checked(argument, {name: columns[name] for name in part.needed}, table)
+
+
+def _checked(argument: str, columns: Mapping[str, Column], table: Table) -> _Given:
     for name, column in columns.items():
         if count := int(is_missing(column).sum()):
             raise ValueError(

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Column, Labels, read_column
-from .functions import call
+from .functions import TESTS, call
 from .tables import as_array
 
 Node: TypeAlias = tuple[Any, ...]
@@ -145,11 +145,12 @@ def _visit(node: Node, columns: Mapping[str, Column]) -> tuple[Node, Any]:
         tree = (*tree, state)
     else:
         value = node[1].value(
-            *(_as_pandas(v) for _, v in args),
-            **{k: _as_pandas(v) for k, (_, v) in keywords.items()},
+            *(_as_pandas(*arg) for arg in args), **{k: _as_pandas(*v) for k, v in keywords.items()}
         )
-        if isinstance(value, pd.Series) and value.index.equals(pd.RangeIndex(len(value))):
-            value = value if value.dtype.kind not in "biuf" else read_column(value, "the result")
+        rows = len(next(iter(columns.values())))
+        is_vector = isinstance(value, np.ndarray | pd.Series) and value.ndim == 1
+        if args and is_vector and len(value) != rows and value.dtype.kind == "f":
+            tree = "value", value.tolist()  # a summary of the rows, such as quantiles for knots
     if isinstance(value, np.generic | np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -157,10 +158,11 @@ def _visit(node: Node, columns: Mapping[str, Column]) -> tuple[Node, Any]:
     return (("value", value) if isinstance(value, int | float | str) else tree), value
 
 
-def _as_pandas(value: Any) -> Any:
+def _as_pandas(node: Node, value: Any) -> Any:
     """A copy for the user's function, which expects Series and might write to them."""
     if isinstance(value, Labels):
         return pd.Series(value.values())
     if isinstance(value, np.ndarray):
+        value = value.astype(bool) if node[0] == "call" and node[1] in TESTS else value
         return pd.Series(value, copy=True) if value.ndim == 1 else value.copy()
     return value

@@ -69,6 +69,8 @@ def learn_factor(
         return Factor(expression, numbers.shape[1], None), numbers
     if not isinstance(column, Labels) and column.ndim != 1:
         raise ValueError(f"{what} has several columns; C(...) takes one")
+    if not isinstance(column, Labels) and np.abs(column).max() >= 2**53:
+        raise ValueError(f"{what} has codes too long to tell apart; convert them with .astype(str)")
     labels = as_labels(column)
     if not request.categorical:
         notes += check_categories(labels, role, expression.label)

@@ -3,9 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from .._options import check_choice
-from .arrays import align, variables_of
-from .blocks import Block, Matrix, Terms, plain_terms, read_block
+from .arrays import align, read_modifiers, variables_of
+from .blocks import Block, Matrix, Terms, plain_terms
 from .dialects import TermText, parse
 from .limits import check_width
 from .prepare import Inputs
@@ -42,7 +45,7 @@ def from_formula(
         role: _read_terms(role, terms, translator, frame) for role, terms in parsed.terms.items()
     }
     if modifiers is not None:
-        block = _read_modifiers(modifiers, frame, variables_of(blocks["treatment"]))
+        block = _read_modifiers(modifiers, frame, blocks)
         if variables_of(block):
             blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, frame)
@@ -71,14 +74,14 @@ def _read_terms(
     return Terms(terms, columns, frame.length, frame.index, True)
 
 
-def _read_modifiers(modifiers: Any, frame: Table, taken: tuple[str, ...]) -> Block:
+def _read_modifiers(modifiers: Any, frame: Table, blocks: Mapping[str, Block]) -> Block:
     names = [modifiers] if isinstance(modifiers, str) else modifiers
-    # A list of text as long as the data is a column of labels, not a list of names.
-    listed = getattr(names, "ndim", 1) == 1 and hasattr(names, "__len__")
-    if listed and not isinstance(names, Mapping) and len(names) != frame.length:
-        if all(isinstance(name, str) for name in names):
-            return plain_terms({name: frame.read(name, "data", copy=True) for name in names}, frame)
-    return read_block(modifiers, "modifier", "modifiers", taken)
+    listed = isinstance(names, list | tuple | pd.Index | np.ndarray)
+    # Text with an item for each row is a column of labels, not a list of names.
+    if listed and len(names) != frame.length and all(isinstance(name, str) for name in names):
+        columns = {str(name): frame.read(name, "data", copy=True) for name in names}
+        return plain_terms(columns, frame)
+    return read_modifiers(modifiers, blocks)
 
 
 def _read_extra(value: Any, blocks: Mapping[str, Block]) -> dict[str, Block]:

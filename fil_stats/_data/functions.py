@@ -4,8 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .columns import Labels
+from .columns import Labels, read_column
 from .text import not_numbers
 
 ROW_WISE: dict[str, Callable[..., Any]] = {
@@ -21,11 +22,16 @@ ROW_WISE: dict[str, Callable[..., Any]] = {
     )
 }  # fmt: skip
 STATEFUL = ("bs", "cc", "center", "cr", "cs", "poly", "scale", "standardize")
+TESTS = {
+    name
+    for name in ROW_WISE
+    if name.startswith(("equal", "greater", "isin", "less", "logical", "not"))
+}
 _TAKE_TEXT = {"equal", "not_equal", "isin", "where"}
 
 
 def call(name: str, args: list[Any], keywords: dict[str, Any], state: dict[str, Any]) -> Any:
-    """Call a function of the table. A stateful one fills an empty ``state`` and reuses a full one."""
+    """Call a function of the table. A stateful one fills ``state``, or reuses it if full."""
     args = [_operand(value, name) for value in args]
     if any(key == "out" or key.startswith("_") for key in keywords):
         raise ValueError(f"{name} does not take the keywords {', '.join(keywords)} in a formula")
@@ -61,6 +67,8 @@ def _is_text(value: Any) -> bool:
 
 
 def _operand(value: Any, function: str) -> Any:
+    if isinstance(value, pd.Series) or (isinstance(value, np.ndarray) and value.dtype == bool):
+        value = read_column(value, function)
     if not isinstance(value, Labels):
         return value
     values = value.values()

@@ -82,7 +82,9 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
     built["instrument"] = built["instrument"].select(verdict.instruments)
 
     warnings: list[tuple[str, type[Warning]]] = [(dropped, MissingDataWarning)] if dropped else []
-    warnings += [(message, FilStatsWarning) for message in verdict.warnings]
+    doubts = _made_from_treatment(inputs.blocks) if inputs.formula and not verdict.warnings else []
+    notes += doubts
+    warnings += [(message, FilStatsWarning) for message in verdict.warnings or doubts]
     extra = None
     if inputs.extra is not None:
         extra, lost = _extra_rows(inputs.extra, built, verdict.instruments, inputs.missing)
@@ -135,6 +137,25 @@ def _gaps(inputs: Inputs, groups: Vector | None) -> Iterator[tuple[str, NDArray[
         yield groups.name, mask
 
 
+def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
+    """Doubts about controls and instruments that read the very columns that a treatment reads."""
+    reads = {
+        (role, ":".join(request.expression.label for request in term)): frozenset(
+            name for request in term for name in request.expression.variables
+        )
+        for role, block in blocks.items()
+        if isinstance(block, Terms)
+        for term in block.terms
+    }
+    endogenous = {columns for (role, _), columns in reads.items() if role == "treatment"}
+    return [
+        f"The {role} {label!r} is made from the same columns as a treatment, so it is hardly "
+        "exogenous; leave it out."
+        for (role, label), columns in reads.items()
+        if role in ("control", "instrument") and columns in endogenous
+    ]
+
+
 def _settle_controls(
     inputs: Inputs, rows: NDArray[np.intp], losses: list[str]
 ) -> tuple[NDArray[np.intp], _Built, Spanned, list[str]]:
@@ -154,10 +175,11 @@ def _settle_controls(
             return rows, controls, spanned, lone + notes
         rows = np.delete(rows, alone)
         culprits += [controls.names[j] for j in columns]
-        lone = [
+        note = (
             f"Dropped {counted(before - len(rows), 'row')} that a control seen in one row only "
             f"would fit exactly: {listing(culprits)}."
-        ]
+        )
+        lone = [note]
     found = f"too few rows ({len(rows)})" if len(rows) else "no rows"
     raise ValueError(
         " ".join([f"there are {found} to fit; give at least {MIN_ROWS}.", *losses, *lone])

@@ -70,7 +70,7 @@ def sketch(matrices: Sequence[Any]) -> list[NDArray[np.float64]]:
         rng = np.random.default_rng(0)
         ones = np.zeros(height)
         sums = [np.zeros((height, matrix.shape[1])) for matrix in matrices]
-        for chunk in row_chunks(rows, width, at_least=8 * height):
+        for chunk in row_chunks(rows, width, at_least=2 * height):
             count = _COPIES * (chunk.stop - chunk.start)
             mix = sparse.csc_array(
                 (
@@ -83,7 +83,7 @@ def sketch(matrices: Sequence[Any]) -> list[NDArray[np.float64]]:
             ones += mix @ np.ones(mix.shape[1])
             for total, matrix in zip(sums, matrices, strict=True):
                 part = mix @ matrix[chunk]
-                total += part.toarray() if sparse.issparse(part) else part
+                total[:] += part.toarray() if sparse.issparse(part) else part
     unit = ones / np.linalg.norm(ones)
     return [_standardise(total.T, unit) for total in sums]
 
@@ -145,6 +145,6 @@ def fingerprints(matrix: Any) -> NDArray[np.complex128]:
             if sparse.issparse(part):
                 np.add.at(total, part.indices, bits * np.repeat(key, np.diff(part.indptr)))
             else:
-                total += key @ bits
+                total[:] += key @ bits
     high, low = sums >> np.uint64(11)
     return np.asarray(high + 1j * low)

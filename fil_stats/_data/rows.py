@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .columns import counted, listing, read_column
+from .columns import counted, listing, read_column, unmask
 from .factors import as_numbers, infinite_values
 from .tables import Table, as_table
 from .text import is_gap
@@ -42,7 +42,7 @@ def read_groups(groups: Any, frame: Table | None) -> Vector:
     """Read cluster labels, given as values or as the name of a column of ``frame``."""
     name, raw, index = _one_column(groups, "groups", frame)
     if isinstance(raw, np.ma.MaskedArray):
-        raw = raw.astype(object).filled(np.nan)
+        raw = unmask(raw, object)
     try:
         codes, labels = pd.factorize(pd.Series(raw, copy=False))
     except TypeError:

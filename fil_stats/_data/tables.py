@@ -105,7 +105,7 @@ def as_table(value: Any, argument: str, stem: str) -> Table:
         named = isinstance(name, str) and name != ""
         return Table((str(name) if named else stem,), [array], len(array), index_of(value), named)
     if array.ndim != 2:
-        found = f"has shape {array.shape}" if array.ndim else f"is {value!r}"
+        found = f"has shape {array.shape}" if array.ndim else f"is {array.item()!r:.60}"
         raise ValueError(f"{argument} {found}; give an array or frame with one row per observation")
     return Table(default_names(stem, array.shape[1]), array, len(array), None, False)
 

@@ -25,7 +25,7 @@ def is_gap(level: object) -> bool:
 
 
 def check_categories(labels: Labels, role: str, name: str) -> list[str]:
-    """Refuse undeclared labels that are unlikely to be categories; return notes on doubtful ones."""
+    """Refuse undeclared labels that are unlikely to be categories; note doubtful ones."""
     if labels.origin == "category":
         return []
     what = f"{role} {name!r}"

@@ -1,7 +1,6 @@
 """Turn the text of a factor into an expression tree, finding each name it uses."""
 
 import ast
-import operator
 import unicodedata
 from collections.abc import Mapping
 from functools import reduce
@@ -89,7 +88,7 @@ class Translator:
                 pairs = zip(filter(None, keys), node.values, strict=True)
                 return _own(dict, ("list", [("list", list(map(self._node, p))) for p in pairs]))
             case ast.Subscript():
-                return _own(operator.getitem, self._node(node.value), self._node(node.slice))
+                return _own(_get_item, self._node(node.value), self._node(node.slice))
             case ast.Slice():
                 ends = (node.lower, node.upper, node.step)
                 return _own(slice, *(self._node(end or ast.Constant(None)) for end in ends))
@@ -222,6 +221,12 @@ class _Constant:
 
 def _call_method(receiver: Any, method: str, /, *args: Any, **keywords: Any) -> Any:
     return getattr(receiver, method)(*args, **keywords)
+
+
+def _get_item(container: Any, key: Any) -> Any:
+    if isinstance(key, pd.Series) and key.dtype != bool:
+        raise ValueError("only a comparison may select rows, as in x[flag == 1]")
+    return container[key]
 
 
 def _own(function: Any, *args: Node) -> Node:
