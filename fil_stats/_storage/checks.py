@@ -1,0 +1,35 @@
+"""Whether the parts of a loaded fit agree with each other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._fit import Fit
+
+
+def check_fit(fit: Fit) -> None:
+    """Raise if sizes disagree, so that a bad file fails on loading and not in a later method."""
+    data, stage = fit.data, fit.estimate.first_stage
+    n, names = data.nobs, data.names
+    used = n if stage.rows is None else len(stage.rows)
+    expected = {
+        "outcome": (data.outcome.shape, (n,)),
+        "treatment": (data.treatment.shape, (n, len(names.treatments))),
+        "controls": (data.controls.shape, (n, len(names.controls))),
+        "instruments": (data.instruments.shape[:1], (n,)),
+        "row index": (data.index.shape, (n,)),
+    }
+    for name in ("modifiers", "weights", "groups"):
+        if (values := getattr(data, name)) is not None:
+            expected[name] = (values.shape[:1], (n,))
+    for name in ("curved", "instruments", "predictions"):
+        expected[f"first stage's {name}"] = (getattr(stage, name).shape[:1], (used,))
+    for name, (found, wanted) in expected.items():
+        if found != wanted:
+            raise ValueError(f"the size of its {name} is {found}, not {wanted}")
+    for name, codes in (("clusters", data.groups), ("first stage's rows", stage.rows)):
+        if codes is not None and not (codes.min() >= 0 and codes.max() < n):
+            raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
+    first = next(fit.points.blocks(1))
+    if not np.isfinite(fit.estimate.posterior.mean(first)).all():
+        raise ValueError("its curve is not finite")
