@@ -63,12 +63,20 @@ def screen(
             f"there are too few rows: {rows:,} for {counted(len(x), 'treatment')} and "
             f"{counted(len(w), 'control')}; give at least {needed:,} rows, or fewer controls"
         )
-    if within(basis, y)[0]:
+    _check_exogenous(outcome, treatment, y, x, basis, "controls")
+    if names := treatment.where(~extend(basis, x)[1]):
         raise ValueError(
-            f"the controls determine the outcome {outcome.names[0]!r}, so there is nothing left to "
-            "explain; remove the controls that are made from it"
+            f"treatment {names[0]!r} is collinear with the earlier treatments and the controls, so "
+            "their effects cannot be told apart; leave it out"
         )
-    _check_treatment(treatment, x, basis, m, rows)
+    if 0 < len(m) < rows - needed:
+        exogenous = extend(basis, m)[0]
+        _check_exogenous(outcome, treatment, y, x, exogenous, "modifiers and controls")
+        if full_check and within(exogenous, sketched).all() and not within(basis, sketched).all():
+            raise ValueError(
+                f"the modifiers and controls determine every instrument "
+                f"({listing(instruments.names)}); give one that is left out of the curve"
+            )
     constant = ~w.any(axis=1)
     if not kept_controls.all():
         constant = profile(controls.values).constant
@@ -83,6 +91,11 @@ def screen(
     else:
         kept, copied = _screen_instruments(
             instruments, treatment, controls, (sketched, x, basis) if full_check else None, notes
+        )
+    if full_check and not copied.any() and _is_copied(y, sketched, basis):
+        raise ValueError(
+            f"the outcome {outcome.names[0]!r} is among the instruments; an instrument must act on "
+            "the outcome through the treatment only, so leave it out"
         )
     warnings = [
         f"The treatment {name!r} equals an instrument, or a combination of instruments and "
@@ -140,27 +153,25 @@ def _screen_instruments(
     return kept, copied
 
 
-def _check_treatment(
+def _is_copied(y: NDArray[np.float64], z: NDArray[np.float64], basis: NDArray[np.float64]) -> bool:
+    """Whether some instrument is the outcome, up to the controls."""
+    return bool((within(extend(basis, y)[0], z) & ~within(basis, z)).any())
+
+
+def _check_exogenous(
+    outcome: Named,
     treatment: Named,
+    y: NDArray[np.float64],
     x: NDArray[np.float64],
     basis: NDArray[np.float64],
-    modifiers: NDArray[np.float64],
-    rows: int,
+    what: str,
 ) -> None:
-    bases = {"controls": basis}
-    if 0 < len(modifiers) < rows - len(basis) - len(x) - 1:
-        bases["modifiers and controls"] = extend(basis, modifiers)[0]
-    for what, exogenous in bases.items():
-        if names := treatment.where(within(exogenous, x)):
+    for role, columns, sketched in (("outcome", outcome, y), ("treatment", treatment, x)):
+        if names := columns.where(within(basis, sketched)):
             raise ValueError(
-                f"the {what} determine the treatment {names[0]!r} (it is collinear with them), so "
-                "its effect cannot be told from theirs; remove the columns that are made from it"
+                f"the {what} determine the {role} {names[0]!r} (it is collinear with them), so no "
+                "effect can be estimated; remove the columns that are made from it"
             )
-    if names := treatment.where(~extend(basis, x)[1]):
-        raise ValueError(
-            f"treatment {names[0]!r} is collinear with the earlier treatments and the controls, so "
-            "their effects cannot be told apart; leave it out"
-        )
 
 
 def _refuse_constant(columns: Named, role: str, consequence: str) -> None:

@@ -57,7 +57,7 @@ def check_categories(labels: Labels, role: str, name: str) -> list[str]:
                 f"{what} holds {level!r}, which looks like a missing value. Replace it with None, "
                 f"or read the file again with na_values=. {_DECLARE}"
             )
-        plain = " ".join(unicodedata.normalize("NFKC", level).split())
+        plain = " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".")
         # Short codes such as the genotypes "Aa" and "AA" differ by case on purpose.
         first = spellings.setdefault(
             plain.casefold() if len(levels) > 2 < len(plain) else plain, level

@@ -201,6 +201,7 @@ def test_bad_formulas(frame, formula, message):
         (["east", "west", " "], " "),
         (["east", "east ", "west"], "east "),
         (["east", "East", "west"], "East"),
+        (["east", "east.", "west"], "east."),
     ],
 )
 def test_text_that_is_not_categories_shows_a_value(frame, values, shown):

@@ -44,6 +44,7 @@ def test_close_but_distinct_columns_stay(frame):
         ("y ~ x + [x ~ z]", "controls determine the treatment 'x'"),
         ("y ~ I(2 * y) + [x ~ z]", "controls determine the outcome"),
         ("y ~ [x + I(1e-6 * x) ~ z + z2]", "collinear with the earlier treatments"),
+        ("y ~ [x ~ z + I(2 * y)]", "outcome 'y' is among the instruments"),
         ("y ~ w + [x ~ w]", "no instrument is left.*'w'"),
         ("y ~ w + g + [x ~ w + g]", "no instrument is left"),
     ],
@@ -54,6 +55,10 @@ def test_hopeless_columns(frame, formula, message):
 
 
 def test_hopeless_modifiers(frame):
+    with pytest.raises(ValueError, match="determine the outcome"):
+        from_formula("y ~ [x ~ z]", frame, modifiers="y")
+    with pytest.raises(ValueError, match="determine every instrument"):
+        from_formula("y ~ [x ~ z]", frame, modifiers="z")
     with pytest.raises(ValueError, match="modifier 'm' is constant"):
         from_formula("y ~ [x ~ z]", frame.assign(m=1), modifiers="m")
     with pytest.raises(ValueError, match="modifiers and controls determine"):
