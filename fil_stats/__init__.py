@@ -15,6 +15,7 @@ from ._model import NPIV
 from ._results import NPIVResults
 from ._results.first_stage import FirstStage
 from ._results.prediction import Contrast, CredibleBall, Prediction
+from ._storage import load
 from ._warnings import (
     ExtrapolationWarning,
     FilStatsWarning,
@@ -45,5 +46,6 @@ __all__ = [
     "WeakInstrumentWarning",
     "coverage_study",
     "designs",
+    "load",
     "sample_gp",
 ]

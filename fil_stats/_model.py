@@ -299,5 +299,5 @@ def _check_folds(data: Data, settings: Settings) -> None:
     if settings.folds > 1 and data.nobs < needed:
         raise ValueError(
             f"too few rows: {data.nobs} cannot fill {settings.folds} folds beside "
-            f"{data.controls.shape[1]} control(s), which takes {needed}; give fewer folds or controls"
+            f"{data.controls.shape[1]} control(s), which takes {needed}; give fewer of either"
         )

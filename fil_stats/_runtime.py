@@ -48,7 +48,7 @@ class Runtime:
 
 @cache
 def blas_controller() -> ThreadpoolController:
-    """The BLAS libraries of NumPy and SciPy. Finding them takes milliseconds, so it is done once."""
+    """The BLAS libraries of NumPy and SciPy, found once because that takes milliseconds."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, which the compiled core calls)
     from threadpoolctl import ThreadpoolController
 
@@ -56,7 +56,7 @@ def blas_controller() -> ThreadpoolController:
 
 
 def count_threads(n_jobs: int | None = None) -> int:
-    """Threads for ``n_jobs``: ``None`` is every usable core, and negatives count back as in joblib."""
+    """Threads for ``n_jobs``: None is every core, and negatives count back as in joblib."""
     cores = _usable_cores()
     if n_jobs is None:
         limit = os.environ.get("OMP_NUM_THREADS", "")

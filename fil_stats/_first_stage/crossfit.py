@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -12,14 +13,9 @@ from .._learners.protocol import Learner, Predictor, Task
 from .._linalg import residualize
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
+from .repeats import count_splits
 from .targets import Targets
 
-_MAX_SPLITS = 40
-_SEED_NOISE = 0.12
-"""The deviation of an estimate from seed to seed that repeats aim for, in standard errors."""
-_BUDGET_SECONDS = 10.0
-"""What repeats may cost, by the learners' own estimates. Clocks would make results vary."""
-_FREE_SECONDS = 0.05
 _SECONDS_PER_CELL = 2e-8
 _MAX_TRAINING_ROWS = 250_000
 _BATCH_ROWS = 50_000
@@ -111,6 +107,7 @@ class _Splitter:
 def cross_fit(
     frame: Frame,
     features: Features,
+    raw: Floats,
     targets: Targets,
     learner: Learner,
     folds: int,
@@ -124,7 +121,9 @@ def cross_fit(
     names: Counter[str] = Counter()
     scores: dict[str, float] = {}
     done, wanted = 0, 1
-    while done < wanted:
+    for _ in runtime.track(count(), "splits"):
+        if done >= wanted:
+            break
         splits = [splitter.draw() for _ in range(min(wanted - done, max(_BATCH_ROWS // n, 1)))]
         predictors = learner.fit([task for s in splits for task in splitter.tasks(s)], runtime)
         names.update(predictor.name for predictor in predictors)
@@ -142,32 +141,11 @@ def cross_fit(
             learner = max(predictors, key=lambda predictor: predictor.cost).learner
         cost = sum(predictor.cost for predictor in predictors) / len(splits)
         cost += _SECONDS_PER_CELL * n * (k + frame.basis.shape[1])
-        wanted = _count_splits(frame, features, mean, scatter, done, cost)
+        d, width = frame.n_treatments, int(np.prod(features.shape[1:]))
+        wanted = count_splits(frame, raw, mean[:, :d], np.diag(scatter)[:d], done, cost, width)
     between = scatter / max(done - 1, 1)
-    name = " and ".join(name for name, _ in names.most_common())
+    name = names.most_common(1)[0][0]
     return Learned(mean, between * (folds - 1 + 1 / done), folds > 1, done, name, scores)
-
-
-def _count_splits(
-    frame: Frame, features: Features, mean: Floats, scatter: Floats, done: int, cost: float
-) -> int:
-    """How many splits it takes to bring the seed's influence down, within the budget."""
-    d = frame.inputs.shape[1]
-    predicted, actual = mean[:, :d], frame.treatments
-    size = np.diag(frame.noise.inner(predicted, predicted)).clip(np.finfo(float).tiny)
-    affordable = min(int(_BUDGET_SECONDS / cost), _MAX_SPLITS)
-    free = min(int(_FREE_SECONDS / cost), _MAX_SPLITS // 4)
-    if done > 1:
-        share = np.max(np.diag(scatter)[:d] / (done - 1) / size)
-        return max(int(min(np.ceil(2 * share / _SEED_NOISE**2), affordable)), free)
-    # One split cannot show how splits differ. Its strength against a generous count of the
-    # learner's parameters says whether a second is worth its cost.
-    explained = np.diag(frame.noise.inner(predicted, actual)).clip(0) ** 2 / size
-    left = (np.diag(frame.noise.inner(actual, actual)) - explained).clip(np.finfo(float).eps)
-    strength = frame.noise.units * np.min(explained / left)
-    parameters = 30 + np.prod(features.shape[1:])
-    unsettled = parameters > _SEED_NOISE**2 * strength and affordable > 1
-    return max(2 if unsettled or strength < 100 else 1, free)
 
 
 def mean_scores(predictors: list[Predictor]) -> dict[str, float]:

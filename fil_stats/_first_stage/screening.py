@@ -55,7 +55,7 @@ def raw_instruments(frame: Frame, features: Features, rows: Ints | None = None) 
 
 def screen(frame: Frame, learned: Learned, targets: Floats, raw: Floats) -> Instruments:
     """Add to ``raw`` the predictions of the treatments, then those of curved functions of them."""
-    n, k = learned.predictions.shape
+    k = learned.predictions.shape[1]
     d = frame.inputs.shape[1]
     targets = frame.partial(targets)
     columns = raw

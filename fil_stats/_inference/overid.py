@@ -57,7 +57,7 @@ def overid_test(fit: Fit) -> HypothesisTest:
 
 
 def _learned_columns(fit: Fit) -> tuple[Floats, Floats]:
-    """The fit's instruments and the learned prediction of the outcome, which finds direct effects."""
+    """The fit's instruments, and the prediction of the outcome, which finds direct effects."""
     frame, stage = fit.frame, fit.estimate.first_stage
     size = np.sqrt(frame.noise.mean_square(stage.predictions[:, -1])) or 1.0
     columns = np.column_stack([stage.instruments, stage.predictions[:, -1] / size])

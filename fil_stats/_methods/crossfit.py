@@ -50,10 +50,10 @@ def learn_instruments(
     _check_treatments_vary(frame, data)
 
     features = first_stage_features(data)
-    learned = cross_fit(frame, features, targets, learner, settings.folds, rng, runtime)
     raw = np.empty((data.nobs, 0))
-    if learned.out_of_fold:
+    if settings.folds > 1:
         raw = few_raw_instruments(frame, data.instruments)
+    learned = cross_fit(frame, features, raw, targets, learner, settings.folds, rng, runtime)
     instruments = screen(frame, learned, targets.columns, raw)
     first_stage = record_first_stage(frame, learned, instruments, len(data.names.instruments))
     if settings.is_straight:
@@ -76,7 +76,7 @@ def _check_treatments_vary(frame: Frame, data: Data) -> None:
     spread = frame.noise.inner(frame.treatments, frame.treatments) / data.nobs
     if frame.curved.shape[1] and np.linalg.eigvalsh(spread)[0] < SPANNED:
         raise ValueError(
-            f"treatment {', '.join(map(repr, data.names.treatments))} is a function of the controls "
-            "or modifiers, so no instrument can move it on its own; drop the column that "
-            "determines it"
+            f"treatment {', '.join(map(repr, data.names.treatments))} is a function of the "
+            "controls or modifiers, so no instrument can move it on its own; drop the column "
+            "that determines it"
         )

@@ -73,7 +73,7 @@ def paper_candidates(
 def condition(
     frame: Frame, phi: Floats, candidate: Candidate, offset: float, unit: float
 ) -> list[Solved]:
-    """The closed form for each variance: moments ``phi'(y - f)`` of variance ``lambda (phi'phi + nu I)``.
+    """The closed form: moments ``phi'(y - f)`` of variance ``lambda (phi'phi + nu I)``.
 
     The paper multiplies the GP columns of phi by sigma; dividing their nu by sigma^2 is the same.
     """

@@ -14,31 +14,22 @@ from .._kernels import RBF, Polynomial, shape_of
 from .._second_stage.priors import Candidate, KernelSpec, make_candidate, treatment_lengthscales
 from .._types import Floats
 from .basis import column_budget, leading_features
-from .lengthscales import IRRELEVANT, learn_lengthscales
+from .lengthscales import IRRELEVANT
 
 _ACCURACY = Accuracy(1e-8, 1e-4, 500)
 _STRAIGHT = 16.0
 """Over the data, an RBF curve with a lengthscale of this many median distances is a line."""
 # Lengthscales for the treatment, in median distances, each with multiples of the modifiers' own.
-_GRID = ((1.0, (2.0, np.inf)), (3.0, (1.0, 2.0, np.inf)), (_STRAIGHT, (1.0, 1.4, 2.0)))
+_GRID = ((1.0, (2.0, np.inf)), (3.0, (1.0, 2.0, np.inf)), (_STRAIGHT, (0.7, 1.0, 1.4, 2.0)))
 _CURVED_SHARE = 4
 """Instruments for bends get this many times fewer interactions than those for slopes."""
-
-
-def slope_lengthscales(frame: Frame, instruments: Instruments, standard: Floats) -> Floats:
-    """How fast the reduced form's slope changes with each modifier."""
-    moved = _moved(frame, instruments)
-    if not moved.shape[1]:
-        return np.full(standard.shape[1], 2.0)
-    left = frame.partial(frame.response, instruments.columns)
-    return learn_lengthscales(standard, moved, np.tile(left[:, None], moved.shape[1]))
 
 
 def interact(
     frame: Frame, instruments: Instruments, standard: Floats, lengthscales: Floats
 ) -> Instruments:
     """The instruments, then their products with functions of the modifiers."""
-    columns = frame.partial(instruments.columns)
+    columns = instruments.columns
     slopes, bends = _moved(frame, instruments), instruments.columns[:, instruments.straight :]
     shares = slopes.shape[1] + bends.shape[1] / _CURVED_SHARE
     count = int(column_budget(frame) / max(shares, 1))
@@ -46,8 +37,7 @@ def interact(
     products = [each[:, None] * features for each in slopes.T]
     products += [each[:, None] * features[:, : count // _CURVED_SHARE] for each in bends.T]
     stacked = np.hstack([columns[:, :0], *products])
-    spanned = np.hstack([frame.basis, frame.orthonormalize(columns, frame.basis)])
-    added = frame.orthonormalize(stacked, spanned)
+    added = frame.orthonormalize(stacked, np.hstack([frame.basis, columns]))
     padding = (0, added.shape[1])
     return replace(
         instruments,

@@ -1,4 +1,4 @@
-"""The quasi-posterior of the curve: plain arrays, with no knowledge of pandas, torch or formulas."""
+"""The quasi-posterior of the curve: plain arrays that know nothing of pandas or torch."""
 
 from .curve import Component, Functionals, Points, Posterior, Scaling
 from .draws import CurveDraws, draw_largest_distances, draw_squared_distances

@@ -169,7 +169,7 @@ class Posterior:
         return Functionals(linear, tuple(features), tuple(remainders))
 
     def average(self, points: Points, shares: Floats, threads: int = 1) -> Functionals:
-        """The sum over the data's own points, times ``shares``. The remainder averages out there."""
+        """A weighted sum over the data's own points, where the remainder is negligible."""
         sums = moment_sums(
             [part.factor for part in self.components],
             self.inputs(points.inputs),

@@ -89,8 +89,8 @@ def _shape(fit: Fit) -> Iterator[Caution]:
         return
     if stage.instruments.shape[1] <= treatment.shape[1]:
         yield Caution(
-            "The data identify a slope, not a shape: the instruments shift the treatment in one way "
-            "only. Any bend in the curve comes from the prior, and the intervals allow for that."
+            "The data identify a slope, not a shape: the instruments shift the treatment in one "
+            "way only. Any bend in the curve, and its uncertainty, comes from the prior."
         )
 
 

@@ -30,7 +30,7 @@ class FirstStage:
         How many instrument directions were kept. One for each treatment identifies a slope; more
         identify a shape.
     learner
-        The learner used, most frequent first if the choice differed among folds.
+        The learner used; the most frequent, if the choice differed among folds.
     scores
         The validation statistic of each learner compared. Smaller is better.
     n_splits

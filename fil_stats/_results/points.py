@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
         column = names.index(check_choice("derivative", derivative, names))
     if two_values(fit.data.treatment[:, column]) and not fit.settings.is_straight:
         raise ValueError(
-            f"treatment {names[column]!r} has two values and so no derivative; use params or contrast()"
+            f"treatment {names[column]!r} has two values, so no derivative; use contrast()"
         )
     return replace(points, derivative=column)
 
@@ -63,14 +64,20 @@ def pair_up(fit: Fit, start: Points, end: Points) -> tuple[Points, Points]:
     return Points(a), Points(b)
 
 
+def fingerprint(points: Points) -> bytes:
+    controls = b"" if points.controls is None else points.controls.tobytes()
+    return blake2b(points.inputs.tobytes() + controls).digest()
+
+
 def _warn_if_far(fit: Fit, points: Points) -> None:
     seen, names = fit.points.inputs, fit.data.names
     low, high = seen.min(axis=0), seen.max(axis=0)
     beyond = np.maximum(low - points.inputs, points.inputs - high) / (high - low)
     row, column = np.unravel_index(beyond.argmax(), beyond.shape)
     if beyond[row, column] > _FAR:
+        name = (*names.treatments, *names.modifiers)[column]
         warn(
-            f"{(*names.treatments, *names.modifiers)[column]!r} = {points.inputs[row, column]:g} lies far "
+            f"{name!r} = {points.inputs[row, column]:g} lies far "
             f"outside the data ({low[column]:g} to {high[column]:g}), where the curve is the "
             "prior's guess",
             ExtrapolationWarning,

@@ -77,7 +77,7 @@ class Prediction(_Estimates):
         return draw_largest_distances(self._posterior, self._points, mean, deviation)
 
     def uniform_band(self, alpha: float = 0.05) -> Floats:
-        """A band, ``(rows, 2)``, that holds all the points at once with probability ``1 - alpha``."""
+        """A band, ``(rows, 2)``, that holds all points at once with probability ``1 - alpha``."""
         pointwise = self.conf_int(alpha)
         multiplier = np.quantile(self._largest_distances, 1 - alpha)
         reach = max(multiplier, stdtrit(self._posterior.dof, 1 - alpha / 2)) * self.se_mean

@@ -18,7 +18,7 @@ from .._types import Floats
 from .effects import coefficient_functionals
 from .first_stage import FirstStage, report_first_stage
 from .pieces import take_apart
-from .points import differentiate, locate, pair_up
+from .points import differentiate, fingerprint, locate, pair_up
 from .prediction import Contrast, CredibleBall, Prediction
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ class NPIVResults:
     def __init__(self, model: NPIV, fit: Fit) -> None:
         self.model = model
         self._fit = fit
+        self._last_ball: tuple[bytes, Floats] | None = None
 
     def __repr__(self) -> str:
         return f"<NPIVResults of {self.model.endog_names!r}, {self.nobs} rows; see summary()>"
@@ -214,7 +215,11 @@ class NPIVResults:
         alpha = check_alpha(alpha)
         points, _ = locate(self._fit, new, controls, modifiers)
         center = self._posterior.mean(points, count_threads())
-        distances = draw_squared_distances(self._posterior, points, center)
+        # Balls at several levels over the same points share their draws.
+        key = fingerprint(points)
+        if self._last_ball is None or self._last_ball[0] != key:
+            self._last_ball = key, draw_squared_distances(self._posterior, points, center)
+        distances = self._last_ball[1]
         return CredibleBall(center, float(np.quantile(distances, 1 - alpha)), alpha)
 
     def sample(
@@ -238,7 +243,7 @@ class NPIVResults:
     # Tests
 
     def overid_test(self) -> HypothesisTest:
-        """Test that the instruments agree on one curve. Passing does not show that they are valid."""
+        """Test that the instruments agree on one curve. Passing does not prove them valid."""
         return _inference.overid_test(self._fit)
 
     def linearity_test(self) -> HypothesisTest:
@@ -356,6 +361,6 @@ class NPIVResults:
     def _require_uncertainty(self) -> None:
         if not self.has_uncertainty:
             raise ValueError(
-                f"method={self.method!r} gives a point estimate of this model, with no uncertainty; "
+                f"method={self.method!r} gives a point estimate here, with no uncertainty; "
                 "use predict() and params, or fit with method='crossfit'"
             )

@@ -21,7 +21,7 @@ from .._types import Floats
 from .priors import Candidate
 
 NEGLIGIBLE_WEIGHT = 1e-9
-"""Candidates with less than this share of the largest weight are dropped; 1 keeps the best alone."""
+"""Candidates below this share of the largest weight are dropped; 1 keeps the best alone."""
 
 
 @dataclass(frozen=True)

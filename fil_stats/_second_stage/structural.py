@@ -97,8 +97,8 @@ def _learning_variance(
     """What the sandwich formula misses because the instruments and their weights are estimated.
 
     Each row's instrument is built from other rows' first-stage errors, which are correlated with
-    those rows' outcomes: that adds ``kappa c c'``, with c the covariance of the two errors and kappa
-    the learner's effective number of parameters. And weighting many moments by a variance estimated
+    those rows' outcomes: that adds ``kappa c c'``, with c the covariance of the two errors and
+    kappa the learner's effective number of parameters. And weighting many moments by a variance
     from few clusters overstates their information, by about ``2 (q - d) / clusters``.
     """
     q, d = len(variance), frame.n_treatments
@@ -136,7 +136,7 @@ def _weak_variance(
 def widening(concentration: float, rho: float, critical: float) -> float:
     """How much a Wald interval must stretch to hold the Anderson-Rubin interval.
 
-    That is the larger root t of ``F t^2 = z^2 (1 + 2 |rho| t + t^2)``, over the Wald ``z / sqrt(F)``.
+    It is the larger root t of ``F t^2 = z^2 (1 + 2 |rho| t + t^2)``, over ``z / sqrt(F)``.
     """
     room = concentration - critical**2
     if room <= 0:
