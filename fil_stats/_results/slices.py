@@ -31,7 +31,8 @@ class Variable:
     def quantiles(self, shares: ArrayLike) -> Floats:
         """Weighted quantiles, each a value that occurs."""
         levels = np.asarray(shares, dtype=float)
-        return np.quantile(self.values, levels, weights=self.weights, method="inverted_cdf")
+        found = np.quantile(self.values, levels, weights=self.weights, method="inverted_cdf")
+        return np.asarray(found)
 
     @property
     def usual(self) -> float:
@@ -46,7 +47,8 @@ class Variable:
         if not self.levels:
             return column
         count = len(self.levels)
-        return (column == np.arange(count - self.columns.stop + self.columns.start, count)) * 1.0
+        coded = np.arange(count - (self.columns.stop - self.columns.start), count)
+        return np.asarray(column == coded, dtype=float)
 
     def text(self, value: float) -> str:
         """A value, with enough digits to tell it from the others."""

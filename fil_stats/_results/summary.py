@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._data.columns import counted
 from .._fit import Fit
@@ -104,11 +105,10 @@ def _coefficient_table(results: NPIVResults, slices: Slices, alpha: float) -> Ta
     if not results.has_uncertainty:
         rows = [[str(name), _number(value, abs(value) / 10)] for name, value in params.items()]
         return Table("Coefficients", rows, ["", "coef"], notes)
-    columns = [params, results.bse, results.tvalues, results.pvalues, results.conf_int(alpha)]
+    columns: list[ArrayLike] = [params, results.bse, results.tvalues, results.pvalues]
+    table = np.column_stack([*columns, results.conf_int(alpha)])
     rows = []
-    for name, (value, error, t, p, *ends) in zip(
-        params.index, np.column_stack(columns), strict=True
-    ):
+    for name, (value, error, t, p, *ends) in zip(params.index, table, strict=True):
         coef, deviation, lower, upper = (_number(v, error) for v in (value, error, *ends))
         score = f"{t:.3f}" if abs(t) < 1e4 else f"{t:.2e}"
         rows.append([name, coef, deviation, score, f"{p:.3f}", lower, upper])
@@ -136,8 +136,11 @@ def _curve_table(results: NPIVResults, slices: Slices, treatment: Variable, alph
     points = slices.points(treatment, values)
     columns = [[f"{_QUANTILES[j]:.0%}" for j in first], [treatment.text(v) for v in values]]
     headers = ["quantile", "value"]
-    slopes = replace(points, derivative=treatment.columns.start)
-    for title, where in (("curve", points), ("slope", slopes)):
+    wanted = {"curve": points}
+    components = results._fit.estimate.posterior.components
+    if all(part.factor.shape.family != "matern12" for part in components):
+        wanted["slope"] = replace(points, derivative=treatment.columns.start)
+    for title, where in wanted.items():
         estimates, unit = _estimates(results, where, alpha)
         columns += [[_number(value, unit) for value in column] for column in estimates.T]
         headers += [title, *(_ends(alpha) if results.has_uncertainty else ())]

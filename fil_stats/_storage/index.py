@@ -6,6 +6,7 @@ import datetime as dt
 import json
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
@@ -33,11 +34,20 @@ _LABEL_DTYPES = {"object", "str", "string", "boolean", "Float32", "Float64", *_N
 
 
 def index_to_parts(index: pd.Index) -> dict[str, Any]:
-    return {"names": _labels_to_json(list(index.names)), **_describe(index)}
+    parts = {"names": _labels_to_json(list(index.names)), **_describe(index)}
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
+        parts["spacing"] = index.freqstr
+    return parts
 
 
 def index_from_parts(parts: dict[str, Any]) -> pd.Index:
-    return _build(parts).set_names(_labels_from_json(parts["names"]))
+    index = _build(parts)
+    if "spacing" in parts:
+        # A calendar of the user's own has no name, and pandas renames the others now and then.
+        with suppress(ValueError):
+            index = type(index)(index, freq=parts["spacing"])
+    named: pd.Index = index.set_names(_labels_from_json(parts["names"]))
+    return named
 
 
 def _describe(index: pd.Index) -> dict[str, Any]:
@@ -61,7 +71,7 @@ def _describe(index: pd.Index) -> dict[str, Any]:
     return {"kind": "labels", "values": _labels_to_json(index.tolist()), "dtype": dtype}
 
 
-def _build(parts: dict[str, Any]) -> pd.Index:
+def _build(parts: dict[str, Any]) -> Any:
     match parts["kind"]:
         case "range":
             return pd.RangeIndex(*parts["range"])
