@@ -11,6 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 import pandas as pd
 
@@ -44,8 +45,8 @@ class Cell:
 
     def path(self, out: Path, seed: int) -> Path:
         """Where this cell's rows are kept."""
-        options = sorted(self.options.items())
-        words = re.findall(r"[\w.]+", f"{self.setting} {options} seed {seed}")
+        options = crc32(repr(sorted(self.options.items())).encode())
+        words = re.findall(r"[\w.]+", f"{self.setting} {self.label} {options:08x} seed {seed}")
         return out / "rows" / f"{'-'.join(words)}.csv"
 
 

@@ -3,8 +3,6 @@
 from itertools import product
 
 import harness
-import numpy as np
-import pandas as pd
 import report
 from matplotlib.figure import Figure
 
@@ -31,54 +29,36 @@ def main() -> None:
     args = parser.parse_args()
     if any("learner" in harness.METHODS[method] for method in args.method):
         parser.error("--method must leave the learner open: choose default or paper")
+    if len(set(args.learner)) < 2:
+        parser.error("--learner needs at least two to compare")
     shapes = [shape for shape in args.design if shape != "product"]
     chosen = [designs.curve(shape, n, dim) for shape, dim, n in product(shapes, args.dim, args.n)]
     if "product" in args.design:
         chosen += [designs.product(n) for n in args.n]
+    # Statistics are comparable only within one fit, so a last cell lets the learners compete.
+    entrants: dict[str, object] = {name: LEARNERS[name] for name in args.learner}
+    entrants["chosen by the statistic"] = list(entrants.values())
     contests = [
         [
-            harness.Cell(
-                design, f"{method}, {name}", harness.METHODS[method] | {"learner": LEARNERS[name]}
-            )
-            for name in args.learner
+            harness.Cell(design, f"{method}, {name}", harness.METHODS[method] | {"learner": each})
+            for name, each in entrants.items()
         ]
         for design, method in product(chosen, args.method)
     ]
     results = harness.run([cell for contest in contests for cell in contest], args)
 
-    figure = Figure(figsize=(6.4, 2.8 * len(contests)), layout="constrained")
-    tables = []
-    for contest, (ax,) in zip(
-        contests, figure.subplots(len(contests), 1, squeeze=False), strict=True
-    ):
-        rows = {cell: results[cell] for cell in contest}
-        tables.append(_judge(rows))
-        for color, (cell, frame) in zip(report.COLORS, rows.items(), strict=False):
-            ax.semilogy(frame["validation"], frame["error"], ".", color=color, label=cell.label)
-        report.tidy(ax, xlabel="validation statistic", ylabel="error", title=contest[0].setting)
+    figure = Figure(figsize=(7, 2.8 * len(contests)), layout="constrained")
+    axes = figure.subplots(len(contests), 1, squeeze=False)[:, 0]
+    for (*alone, together), ax in zip(contests, axes, strict=True):
+        scores = results[together].filter(like="validation: ").to_numpy()
+        for place, (cell, score) in enumerate(zip(alone, scores.T, strict=True)):
+            rows = results[cell]
+            rows["validation"], rows["lowest"] = score, 1.0 * (scores.argmin(axis=1) == place)
+            ax.semilogy(score, rows["error"], ".", color=report.COLORS[place], label=cell.label)
+        report.tidy(ax, xlabel="validation statistic", ylabel="error", title=together.setting)
         ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    report.publish(args.out, "learner_selection", pd.concat(tables), figure)
-
-
-def _judge(rows: harness.Results) -> pd.DataFrame:
-    """Each learner's row, then the error from picking by the statistic, and with hindsight."""
-    table = report.tabulate(rows, {"validation": "validation", "error": "error"})
-    errors, scores = (
-        np.column_stack([frame[name] for frame in rows.values()])
-        for name in ("error", "validation")
-    )
-    picks = scores.argmin(axis=1)
-    table["picked"] = np.bincount(picks, minlength=len(rows)) / len(picks)
-    rules = {
-        "lowest validation statistic": errors[np.arange(len(picks)), picks],
-        "lowest error, with hindsight": errors.min(axis=1),
-    }
-    shared = table.iloc[0][["design", "replications"]].to_dict()
-    extra = [
-        shared | {"method": rule, "error": report.mean(pd.Series(values))}
-        for rule, values in rules.items()
-    ]
-    return pd.concat([table, pd.DataFrame(extra)])
+    columns = {"validation": "validation", "share lowest": "lowest", "error": "error"}
+    report.publish(args.out, "learner_selection", report.tabulate(results, columns), figure)
 
 
 if __name__ == "__main__":

@@ -61,9 +61,9 @@ def replicate(
 
 
 def _first_stage(results: NPIVResults) -> Row:
-    scores = results.first_stage.scores.dropna()
-    row = {"weak": float(results.first_stage.is_weak)}
-    return row | ({"validation": float(scores.min())} if len(scores) else {})
+    stage = results.first_stage
+    scores = {f"validation: {name}": float(score) for name, score in stage.scores.items()}
+    return {"weak": float(stage.is_weak)} | scores
 
 
 def _intervals_and_balls(

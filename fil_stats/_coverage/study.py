@@ -42,7 +42,8 @@ class CoverageStudy:
         `table` reports the nominal level ``1 - alpha``.
     replications : DataFrame
         One row for each data set. A measure that depends on the level has a column for each,
-        such as ``band_coverage_95``. ``validation`` is the best learner's validation statistic.
+        such as ``band_coverage_95``. Learners that were compared each have a column for their
+        validation statistic, such as ``validation: ridge``.
     levels : tuple of float
         The nominal levels that were recorded.
 
