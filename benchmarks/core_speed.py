@@ -36,7 +36,7 @@ def numpy_moment_sums(factors, x, left, block):
     sums = [np.zeros((factor.rank, left.shape[1])) for factor in factors]
     for start in range(0, len(x), block):
         points, columns = x[start : start + block, 0], left[start : start + block]
-        for factor, total in zip(factors, sums, strict=True):
+        for j, factor in enumerate(factors):
             family = factor.shape.family
             rate = RATES[family] / factor.shape.lengthscale[0]
             t = factor.pivots * rate - points * rate
@@ -48,7 +48,7 @@ def numpy_moment_sums(factors, x, left, block):
             if family != "rbf":
                 t += 1
                 values *= t
-            total += values @ columns
+            sums[j] += values @ columns
     pairs = zip(factors, sums, strict=True)
     return [solve_triangular(factor.cholesky, total, lower=True).T for factor, total in pairs]
 
