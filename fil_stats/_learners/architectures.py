@@ -18,12 +18,12 @@ from .settings import MLP, ConvNet
 
 def _uniform(shape: Sequence[int], fan_in: int, generator: torch.Generator) -> nn.Parameter:
     """Torch's default initial values."""
-    values = torch.rand(*shape, generator=generator, device=generator.device)
+    values = torch.rand(*shape, generator=generator, device=generator.device, dtype=torch.float32)
     return nn.Parameter((2 * values - 1) / fan_in**0.5)
 
 
 def _drop(values: Tensor, share: float, generator: torch.Generator) -> Tensor:
-    draws = torch.rand(values.shape, generator=generator, device=values.device)
+    draws = torch.rand(values.shape, generator=generator, device=values.device, dtype=values.dtype)
     return values * draws.ge_(share).div_(1 - share)
 
 
@@ -31,9 +31,18 @@ class Dense(nn.Module):
     """Several fully connected networks of one shape, evaluated by batched products."""
 
     def __init__(
-        self, settings: MLP, inputs: int, outputs: int, members: int, generator: torch.Generator
+        self,
+        settings: MLP,
+        inputs: int,
+        outputs: int,
+        members: int,
+        generator: torch.Generator,
+        *,
+        sharp: bool = True,
     ) -> None:
         super().__init__()
+        # Plain swish is almost straight over its initial inputs, and is slow to learn a curve.
+        self.before, self.after = (3.0, 0.5) if sharp else (1.0, 1.0)
         self.dropout, self.generator = settings.dropout, generator
         self.first_hidden = 0 if settings.rank is None else 1
         projection = [] if settings.rank is None else [settings.rank]
@@ -44,10 +53,13 @@ class Dense(nn.Module):
 
     def forward(self, values: Tensor) -> Tensor:
         """Each member's outputs for its own rows."""
+        carried = 1.0
         for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            values = torch.baddbmm(bias, values, weight)
-            if self.first_hidden <= depth < len(self.weights) - 1:
-                values = functional.silu(values)
+            hidden = self.first_hidden <= depth < len(self.weights) - 1
+            gain = self.before if hidden else 1.0
+            values = torch.baddbmm(bias, values, weight, beta=gain, alpha=gain * carried)
+            if hidden:
+                values, carried = functional.silu(values), self.after
                 if self.training and self.dropout:
                     values = _drop(values, self.dropout, self.generator)
         return values
@@ -67,7 +79,7 @@ class Convolutional(nn.Module):
         self.grid = [min(-(-side // 2 ** len(stages)), 4) for side in shape[1:]]
         inputs = (shape[0], *settings.channels)[-1] * prod(self.grid)
         head = MLP(hidden=settings.hidden, dropout=settings.dropout)
-        self.head = Dense(head, inputs, outputs, 1, generator)
+        self.head = Dense(head, inputs, outputs, 1, generator, sharp=False)
 
     def forward(self, batch: Tensor) -> Tensor:
         """Outputs for images ``(1, rows, channels, height, width)``."""
@@ -105,7 +117,7 @@ class PaperConvolutional(nn.Module):
         self.biases = nn.ParameterList(_uniform((b,), 9 * a, generator) for a, b in stages)
         self.padding = 0 if min(shape[1:]) > 4 else 1
         sides = [(side - 3 + 4 * self.padding) // 2 for side in shape[1:]]
-        self.head = Dense(MLP(hidden=(256, 128)), 64 * prod(sides), outputs, 1, generator)
+        self.head = Dense(MLP(hidden=(256, 128)), 64 * prod(sides), outputs, 1, generator, sharp=False)
 
     def forward(self, batch: Tensor) -> Tensor:
         """Outputs for images ``(1, rows, channels, height, width)``."""

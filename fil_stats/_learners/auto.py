@@ -21,7 +21,7 @@ from .parallel import side_by_side
 from .protocol import Learner, Predictor, Task
 from .search import Search
 from .settings import MLP, ConvNet
-from .solvers import Solver, lasso, lasso_support, ridge
+from .solvers import Solver, lasso, lasso_support, refit, ridge
 from .validation import assign_folds, bounded, restrict, sample_positions
 
 _COMPARED_ROWS = 20_000
@@ -33,10 +33,11 @@ _SEARCH_ROUNDS = 4
 _SEARCHED_TARGETS = 3
 _MAX_LINES = 150
 _NETWORK_ROWS = 200
+_MAX_WIDE_INPUTS = 30
 # Dearer learners run if they might add this share to the variance that is explained already.
 _WORTHWHILE = 0.03
-_NARROW = MLP(hidden=(32, 32), rank=4, sparsity=0.0, steps=300)
-_WIDE = MLP(hidden=(48, 48), steps=400)
+_NARROW = MLP(hidden=(32, 32), rank=4, sparsity=0.4, steps=500)
+_WIDE = MLP(hidden=(40, 40), sparsity=0.7, steps=700)
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,9 @@ class Auto:
         contest = _Contest(task, scaler)
         contest.add_linear()
         search = Search(contest.split, scaler)
-        curved, diffuse = contest.add_sieve(search)
+        curved = contest.add_sieve(search)
         if self.networks and len(varying) > 2 and not scaler.two_valued.all():
-            contest.add_networks(search, runtime, curved=curved, diffuse=diffuse)
+            contest.add_networks(search, runtime, curved=curved)
         return contest.result(self)
 
     def _fit_curve(self, task: Task, scaler: Scaler, column: Ints) -> Predictor:
@@ -104,31 +105,31 @@ class _Contest:
         self.split = Split(restrict(task, positions), folds[positions], thinned)
         gather = stored_moments if stored else implicit_moments
         self.scaler, self.moments = scaler, gather(scaler, task, folds, effect=effect)
+        self.support = lasso_support(self.moments[-1])
         self.candidates: dict[str, Candidate] = {}
-        self.cost = linear_cost(task) + (8 if stored else 15) * linear_cost(self.split.task)
-        self.cost += 0.01 + 4e-6 * len(positions)
+        self.cost = linear_cost(task) + 8 * linear_cost(self.split.task)
+        self.cost += 0.015 + 8e-6 * len(positions)
 
     def add_linear(self) -> None:
         """Ridge and the lasso, each also through an index."""
         self._add("ridge", self.scaler, self.moments, ridge)
-        if np.count_nonzero(self.scaler.factor) > _FEW_COLUMNS:
+        if np.count_nonzero(self.scaler.factor) > _FEW_COLUMNS and self._may_be_sparse():
             self._add("lasso", self.scaler, self.moments, lasso)
 
-    def add_sieve(self, search: Search) -> tuple[bool, bool]:
-        """Curves and interactions. Says if there are some, and if many small ones seem left."""
-        support = lasso_support(self.moments[-1])
+    def add_sieve(self, search: Search) -> bool:
+        """Curves and interactions. Says whether they helped."""
+        support = self.support
         dense = self._best_name().startswith("ridge") and len(search.pool) <= _MAX_LINES
         search.include_lines(search.pool if dense else support[:_MAX_LINES])
         few = search.pool if len(search.pool) <= _FEW_COLUMNS else support
         for column in few.tolist() if len(few) <= 2 * _FEW_COLUMNS else []:
             search.activate(column)
         latest = before = self._best()
-        findings = search.scan(self._residuals(latest))
-        if not self._worthwhile(findings.gain):
-            return False, self._worthwhile(findings.diffuse_gain)
-        moments = None
+        terms, gain = search.scan(self._residuals(latest))
+        if gain < _WORTHWHILE:
+            return False
         for _ in range(_SEARCH_ROUNDS):
-            if not search.include(findings.terms):
+            if not search.include(terms):
                 break
             design, task = search.expansion(), self.split.task
             moments = stored_moments(design, task, self.split.folds, effect=self.split.effect)
@@ -138,18 +139,22 @@ class _Contest:
             if linked is not None:
                 self.candidates["sieve index"] = linked
                 latest = min(latest, linked, key=self.split.loss)
-            findings = search.scan(self._residuals(latest))
+            terms, gain = search.scan(self._residuals(latest))
             self.cost += 0.01 + 1e-7 * len(task.rows) * len(design.terms)
-        curved = self.split.loss(self._best()) < self.split.loss(before)
-        return curved, self._worthwhile(findings.diffuse_gain)
+        return self.split.loss(self._best()) < self.split.loss(before)
 
-    def add_networks(self, search: Search, runtime: Runtime, *, curved: bool, diffuse: bool) -> None:
+    def add_networks(self, search: Search, runtime: Runtime, *, curved: bool) -> None:
         """A wide network for a few curved columns, and a narrow one for curves in many."""
         if len(self.split.folds) < _NETWORK_ROWS:
             return
-        if curved:
-            self._add_network("wide mlp", _WIDE, np.sort(search.active), runtime)
-        if diffuse:
+        best = self._best()
+        fitted = best.unseen[:, 0] - best.unseen[:, 0].mean()
+        diffuse = search.diffuse_gain(self._residuals(best)[:, 0], fitted) > _WORTHWHILE
+        modest = len(search.pool) <= _MAX_WIDE_INPUTS
+        if curved or (diffuse and modest):
+            columns = search.pool if modest else np.sort(search.active)
+            self._add_network("wide mlp", _WIDE, columns, runtime)
+        if diffuse or (curved and len(search.active) > _FEW_COLUMNS):
             self._add_network("narrow mlp", _NARROW, search.pool, runtime)
 
     def result(self, auto: Auto) -> Predictor:
@@ -162,6 +167,15 @@ class _Contest:
         lost = any("mlp" in name for name in scores) and "mlp" not in winner
         learner: Learner = replace(auto, networks=False) if lost else auto
         return Fitted(winner, blend, self.cost, learner, scores)
+
+    def _may_be_sparse(self) -> bool:
+        """Not if the lasso predicts the rows that it has seen worse than ridge does unseen ones."""
+        whole, split = self.moments[-1], self.split
+        fit = refit(whole, self.support)[:, :1]
+        explained = fit[:, 0] @ (2 * whole.cross[:, 0] - whole.gram.times(fit)[:, 0])
+        left = split.covariance(self.candidates["ridge"].errors)[0, 0]
+        total = split.covariance(split.targets)[0, 0]
+        return bool(explained * total >= (total - left) * whole.squares[0, 0])
 
     def _add(self, name: str, design: Design, moments: list[Moments], solver: Solver) -> None:
         plain = self.candidates[name] = solve(self.split, design, moments, solver)
@@ -186,12 +200,12 @@ class _Contest:
         return self.candidates[self._best_name()]
 
     def _residuals(self, candidate: Candidate) -> Floats:
-        """The errors in the leading targets, and in the combination with the least noise."""
-        mixing = self.split.predictable_mixing(candidate)[:, :1]
-        return np.hstack([candidate.errors[:, :_SEARCHED_TARGETS], candidate.errors @ mixing])
+        """The errors in the leading targets, and in the combination with the least noise.
 
-    def _worthwhile(self, gain: float) -> bool:
-        """Whether explaining this share of the residual would add enough to the best fit."""
-        left = self.split.loss(self._best())
-        explained = np.trace(self.split.covariance(self.split.targets)) - left
-        return bool(gain > 0 and gain * left > _WORTHWHILE * explained)
+        Each is relative to what is explained already, so that a gain is a share of that.
+        """
+        split, errors = self.split, candidate.errors
+        explained = split.covariance(split.targets) - split.covariance(errors)
+        leading = errors[:, :_SEARCHED_TARGETS] / np.sqrt(max(np.trace(explained), 1e-12))
+        mixing = split.predictable_mixing(candidate)[:, :1]
+        return np.hstack([leading, errors @ mixing / np.sqrt(np.diag(mixing.T @ explained @ mixing))])

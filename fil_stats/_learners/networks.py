@@ -32,7 +32,7 @@ MAX_ROWS = 50_000
 _MAX_IMAGES = 20_000
 _VALIDATION_FOLDS = 10
 _SECONDS_PER_STEP = 4e-4
-_SHRINKAGE = 1.0
+_SHRINKAGE = 2.5
 # Keeps one wild row from swamping a step, or float32.
 _INPUT_BOUND = 8.0
 _PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
@@ -225,7 +225,7 @@ class FactoryLearner:
         if not isinstance(module, torch.nn.Module):
             raise TypeError(f"it returned a {type(module).__name__}, not a torch.nn.Module")
         # A factory may hand out the same pretrained layers every time; folds must not share them.
-        model = Single(deepcopy(module), outputs).to(generator.device, torch.float32).eval()
+        model = Single(deepcopy(module), outputs).to(generator.device).float().eval()
         with torch.no_grad():  # Lazy layers get their shapes from a first batch.
             model(torch.from_numpy(_inputs(task)(features, task.rows[:2]))[None].to(generator.device))
         return model
@@ -252,7 +252,7 @@ class _Paper:
             build = partial(PaperConvolutional, _image_shape(features), outputs)
         else:
             inputs = ColumnInputs(Scaler.fit(features, task.rows, by_deviation=True), bound=1e6)
-            build = partial(Dense, _PAPER_MLP, count_columns(features), outputs, 1)
+            build = partial(Dense, _PAPER_MLP, count_columns(features), outputs, 1, sharp=False)
         joined, held = _with_holdout(task)
         trainer = _prepare(build, joined, inputs, runtime, 1e-4, rescale=False)
         epochs = math.ceil(_PAPER_STEPS / math.ceil(len(task.rows) / 256))
@@ -282,16 +282,13 @@ def _fit_each(
     tasks: Sequence[Task],
     runtime: Runtime,
 ) -> list[Predictor]:
-    import torch
-
     from .training import one_thread
 
     def work(task: Task) -> Predictor:
-        with blamed(name), one_thread(), torch.enable_grad():
+        with blamed(name), one_thread():
             return fit_one(task, runtime)
 
-    with one_thread():
-        return side_by_side(work, tasks, runtime)
+    return side_by_side(work, tasks, runtime)
 
 
 def _prepare(
@@ -309,7 +306,7 @@ def _prepare(
     from .training import Network, Trainer, pick_device
 
     device = pick_device(runtime.device)
-    model = build(torch.Generator(device).manual_seed(task.seed))
+    model = build(torch.Generator(device).manual_seed(task.seed)).float()
     mean, scale = np.zeros(task.targets.shape[1]), 1.0
     if rescale:
         mean, scale = mean_target(task), float(task.targets.std(axis=0).max()) or 1.0

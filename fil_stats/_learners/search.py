@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,21 +24,12 @@ _FALSE_FINDS = 0.05
 _MAX_FINDS = 8
 _MAX_TERMS = 300
 _ROWS_PER_TERM = 4
+_DIFFUSE_ERRORS = 2.5
+# Products times the fit are taken to show this share of what all cubes would explain.
+_CUBES_SEEN = 0.2
 _OUTLIER = 6.0
 
 Table = NDArray[np.float32]
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What one scan of the residuals found."""
-
-    terms: list[Term]
-    """Significant terms, the strongest first."""
-    gain: float
-    """The largest share of a residual's variance that the terms seem to explain."""
-    diffuse_gain: float
-    """The same for all products of two columns together, of the first residual."""
 
 
 class Search:
@@ -89,28 +79,43 @@ class Search:
                 self.terms = grown
         return len(self.terms) > before
 
-    def scan(self, residuals: Floats) -> Findings:
-        """Test terms against each column of ``residuals``."""
-        errors = residuals[self.positions] * self.weights[:, None]
-        errors = (errors - errors.mean(axis=0)) / errors.std(axis=0).clip(1e-150)
+    def diffuse_gain(self, residual: Floats, fitted: Floats) -> float:
+        """The variance of ``residual`` that products of two columns explain all together.
+
+        The products are also tried times ``fitted``, since an odd function shows only in cubes.
+        """
+        errors, worth = self._standardise(np.column_stack([residual, residual * fitted]))
+        lines = [(column, 1) for column in self.tables]
+        excess = np.triu(self._scores(lines, lines, errors) - 1, 1).sum(axis=(1, 2))
+        unit = self._stack(lines)
+        unit /= np.linalg.norm(unit, axis=1, keepdims=True).clip(1e-6)
+        standard_error = np.sum((unit @ unit.T) ** 2)
+        gains = (excess - _DIFFUSE_ERRORS * standard_error) * worth[0]
+        return float(max(gains[0], gains[1] / _CUBES_SEEN))
+
+    def scan(self, residuals: Floats) -> tuple[list[Term], float]:
+        """Significant terms, strongest first, and the variance of ``residuals`` they explain."""
+        errors, worth = self._standardise(residuals)
         lines = [(column, 1) for column in self.tables]
         singles = [(c, p + 1) for c, table in self.tables.items() for p in range(len(table))]
         rough = [factor for factor in singles if factor[0] in self.active]
         partners = [(c, p) for c, p in singles if p <= (_PARTNER_ORDER if c in self.active else 2)]
-        pairs = self._scores(lines, lines, errors)
-        found = self._significant([], singles, self._scores([], singles, errors))
-        found += self._significant(lines, lines, pairs)
+        found = self._significant([], singles, errors, worth)
+        found += self._significant(lines, lines, errors, worth)
         if rough:
-            found += self._significant(rough, partners, self._scores(rough, partners, errors))
+            found += self._significant(rough, partners, errors, worth)
         strongest: dict[tuple[int, ...], tuple[float, Term]] = {}
         for score, term in found:
             key = tuple(column for column, _ in term)
             strongest[key] = max(strongest.get(key, (0.0, term)), (score, term))
         ranked = sorted(strongest.values(), reverse=True)[:_MAX_FINDS]
-        units = len(errors) / self.effect
-        excess = np.triu(pairs[0] - 1, 1).sum() - 4 * len(lines)  # Less four standard errors.
-        gain = sum(score for score, _ in ranked) / units
-        return Findings([term for _, term in ranked], gain, float(excess / units))
+        return [term for _, term in ranked], sum(gain for gain, _ in ranked)
+
+    def _standardise(self, residuals: Floats) -> tuple[Floats, Floats]:
+        """The scanned rows, and the explained variance that a squared t of 1 stands for."""
+        errors = residuals[self.positions] * self.weights[:, None]
+        errors = (errors - errors.mean(axis=0)) / errors.std(axis=0).clip(1e-150)
+        return errors, residuals.var(axis=0) * self.effect / len(errors)
 
     def _table(self, column: int, order: int) -> Table:
         curve = self.curves[column]
@@ -135,11 +140,13 @@ class Search:
         return np.asarray(np.array(scores) / self.effect)
 
     def _significant(
-        self, left: list[Factor], right: list[Factor], scores: Table
+        self, left: list[Factor], right: list[Factor], errors: Floats, worth: Floats
     ) -> list[tuple[float, Term]]:
-        best = scores.max(axis=0)
+        scores = self._scores(left, right, errors)
+        significant = scores > ndtri(_FALSE_FINDS / 2 / scores.size) ** 2
+        best = np.max(scores * significant * worth[:, None, None], axis=0)
         found = []
-        for i, j in np.argwhere(best > ndtri(_FALSE_FINDS / 2 / scores.size) ** 2).tolist():
+        for i, j in np.argwhere(best).tolist():
             term = tuple(sorted([*left[i : i + 1], right[j]]))
             if len({column for column, _ in term}) == len(term) and term not in self.terms:
                 found.append((float(best[i, j]), term))

@@ -45,10 +45,10 @@ class MLP:
     rank: int | None = None
     sparsity: float = 1.0
     dropout: float = 0.0
-    learning_rate: float = 1e-2
+    learning_rate: float = 2e-2
     weight_decay: float = 0.1
     batch_size: int = 128
-    steps: int = 600
+    steps: int = 800
 
     def __post_init__(self) -> None:
         """Refuse settings that cannot be trained."""

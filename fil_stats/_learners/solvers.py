@@ -19,7 +19,7 @@ _GRADIENT_STEPS = 30
 _GRADIENT_TOLERANCE = 1e-2
 _WORKING_COLUMNS = 200
 _LASSO_ROUNDS = 3
-_LASSO_STEPS = 40
+_LASSO_STEPS = 30
 _UNSELECTED_SHRINKAGE = 0.01
 
 
@@ -47,7 +47,11 @@ def ridge(moments: Moments) -> Floats:
 
 def lasso(moments: Moments) -> Floats:
     """Ridge on the columns that the lasso selects for any target."""
-    selected = lasso_support(moments)
+    return refit(moments, lasso_support(moments))
+
+
+def refit(moments: Moments, selected: Ints) -> Floats:
+    """Ridge on the ``selected`` columns; if none, the likeliest column, shrunk almost to zero."""
     shrinkage = 1.0
     if not len(selected):
         strength = np.abs(moments.cross[:, 0]) * _inverse_norms(moments)

@@ -217,8 +217,10 @@ class Trainer:
     def _step(self, positions: Ints, rate: float, metric: Tensor) -> None:
         if not self.network.model.training:
             self.network.model.train()
-        outputs, residuals, weights = self._errors(positions)
-        self.optimiser.step(outputs, (residuals @ metric).mul_(weights / positions.shape[1]), rate)
+        with torch.enable_grad():
+            outputs, residuals, weights = self._errors(positions)
+            slope = (residuals @ metric).mul_(weights / positions.shape[1])
+            self.optimiser.step(outputs, slope, rate)
 
     def _drop_inputs(self, threshold: float) -> None:
         """The group lasso's proximal step on the weights that leave each input."""
