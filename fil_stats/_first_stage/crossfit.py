@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 
 import numpy as np
@@ -11,8 +11,10 @@ import numpy as np
 from .._frame import Frame
 from .._learners.protocol import Learner, Predictor, Task
 from .._linalg import residualize
+from .._lowrank import cross_products
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
+from .bundles import Rows, bundle
 from .repeats import count_splits
 from .targets import Targets
 
@@ -38,70 +40,58 @@ class Learned:
 class _Splitter:
     """Makes the tasks of a split, and turns its fitted learners into predictions."""
 
-    frame: Frame
-    features: Features
+    rows: Rows
     targets: Targets
     folds: int
     rng: np.random.Generator
 
     def draw(self) -> Ints:
         """A fold for each row. A cluster never straddles folds."""
-        noise = self.frame.noise
-        labels = self.rng.permutation(noise.units) % self.folds
-        return labels if noise.groups is None else labels[noise.groups]
+        labels = self.rng.permutation(self.rows.units) % self.folds
+        return labels if self.rows.groups is None else labels[self.rows.groups]
 
     def tasks(self, labels: Ints) -> list[Task]:
         if self.folds == 1:
             return [self._task(np.arange(len(labels)))]
         tasks = []
         for fold in range(self.folds):
-            rows = np.flatnonzero(labels != fold)
-            if len(rows) > _MAX_TRAINING_ROWS:
-                rows = np.sort(self.rng.choice(rows, _MAX_TRAINING_ROWS, replace=False))
-            tasks.append(self._task(rows))
+            chosen = np.flatnonzero(labels != fold)
+            if len(chosen) > _MAX_TRAINING_ROWS:
+                chosen = np.sort(self.rng.choice(chosen, _MAX_TRAINING_ROWS, replace=False))
+            tasks.append(self._task(chosen))
         return tasks
 
     def predict(self, labels: Ints, predictors: list[Predictor]) -> Floats:
         """Controls leave each fold separately; otherwise they would carry errors across folds."""
-        predictions = np.empty_like(self.targets.columns)
+        predictions = np.empty_like(self.rows.targets)
         for fold, predictor in enumerate(predictors):
-            rows = np.flatnonzero(labels == fold)
-            predictions[rows] = residualize(
-                self.frame.basis[rows], predictor.predict(self.features, rows), self._weights(rows)
+            chosen = np.flatnonzero(labels == fold)
+            predicted = predictor.predict(self.rows.features, chosen)
+            predictions[chosen] = residualize(
+                self.rows.basis[chosen], predicted, self._weights(chosen)
             )
         return predictions
 
-    def _task(self, rows: Ints) -> Task:
-        basis, weights, groups = (
-            self.frame.basis[rows],
-            self._weights(rows),
-            self.frame.noise.groups,
-        )
-        targets = residualize(basis, self.targets.columns[rows], weights)
-        groups = None if groups is None else groups[rows]
-        if len(extra := self.targets.extra):
-            added = np.arange(len(extra))
-            targets = np.vstack([targets, extra - extra.mean(axis=0)])
-            rows = np.concatenate([rows, len(self.frame.outcome) + added])
-            weights = None if weights is None else np.concatenate([weights, np.ones(len(extra))])
-            groups = None if groups is None else np.r_[groups, self.frame.noise.units + added]
+    def _task(self, chosen: Ints) -> Task:
+        rows = self.rows
+        basis, weights = rows.basis[chosen], self._weights(chosen)
+        targets = residualize(basis, rows.targets[chosen], weights)
+        groups = None if rows.groups is None else rows.groups[chosen]
         controls = None
         if basis.shape[1] > 1:
             controls = basis[:, 1:] - np.average(basis[:, 1:], axis=0, weights=weights)
-        return Task(
-            self.features,
-            rows,
-            targets,
-            int(self.rng.integers(2**31)),
-            weights,
-            groups,
-            controls,
-            targets @ self.targets.mixing,
-        )
+        if len(extra := self.targets.extra):
+            added = np.arange(len(extra))
+            targets = np.vstack([targets, extra - extra.mean(axis=0)])
+            chosen = np.r_[chosen, len(rows.targets) + added]
+            weights = None if weights is None else np.r_[weights, np.ones(len(extra))]
+            groups = None if groups is None else np.r_[groups, rows.units + added]
+        seed, probes = int(self.rng.integers(2**31)), targets @ self.targets.mixing
+        return Task(rows.features, chosen, targets, seed, weights, groups, controls, probes)
 
-    def _weights(self, rows: Ints) -> Floats | None:
-        weights = self.frame.noise.weights
-        return None if weights is None else weights[rows]
+    def _weights(self, chosen: Ints) -> Floats | None:
+        weights = self.rows.weights
+        return None if weights is None else weights[chosen] / weights[chosen].mean()
 
 
 def cross_fit(
@@ -115,37 +105,57 @@ def cross_fit(
     runtime: Runtime,
 ) -> Learned:
     """Predict each row from other folds, and repeat until the choice of split hardly matters."""
-    splitter = _Splitter(frame, features, targets, folds, rng)
-    n, k = targets.columns.shape
-    mean, scatter = np.zeros((n, k)), np.zeros((k, k))
+    rows = bundle(frame, features, targets.columns, rng)
+    splitter = _Splitter(rows, targets, folds, rng)
+    n, k = rows.targets.shape
+    d, width = frame.n_treatments, int(np.prod(features.shape[1:]))
+    running = _RunningMean(rows.weights, np.zeros((k, k)))
     names: Counter[str] = Counter()
     scores: dict[str, float] = {}
-    done, wanted = 0, 1
+    wanted = 1
     for _ in runtime.track(count(), "splits"):
-        if done >= wanted:
+        batch = min(wanted - running.count, max(_BATCH_ROWS // n, 1))
+        if batch <= 0:
             break
-        splits = [splitter.draw() for _ in range(min(wanted - done, max(_BATCH_ROWS // n, 1)))]
+        splits = [splitter.draw() for _ in range(batch)]
         predictors = learner.fit([task for s in splits for task in splitter.tasks(s)], runtime)
         names.update(predictor.name for predictor in predictors)
         for i, labels in enumerate(splits):
-            step = splitter.predict(labels, predictors[i * folds : (i + 1) * folds])
-            step -= mean
-            done += 1
-            scatter += (done - 1) / done * frame.noise.inner(step, step)
-            step /= done
-            mean += step
-        if folds == 1:
-            break
-        if done == 1:
+            running.add(splitter.predict(labels, predictors[i * folds : (i + 1) * folds]))
+        if running.count == 1:
             scores = mean_scores(predictors)
             learner = max(predictors, key=lambda predictor: predictor.cost).learner
-        cost = sum(predictor.cost for predictor in predictors) / len(splits)
-        cost += _SECONDS_PER_CELL * n * (k + frame.basis.shape[1])
-        d, width = frame.n_treatments, int(np.prod(features.shape[1:]))
-        wanted = count_splits(frame, raw, mean[:, :d], np.diag(scatter)[:d], done, cost, width)
-    between = scatter / max(done - 1, 1)
+        if folds > 1 and running.count == wanted:
+            cost = sum(predictor.cost for predictor in predictors) / batch
+            cost += _SECONDS_PER_CELL * n * (k + rows.basis.shape[1])
+            predicted, scatter = rows.expand(running.mean[:, :d]), np.diag(running.scatter)[:d]
+            wanted = count_splits(frame, raw, predicted, scatter, running.count, cost, width)
+    # One split's predictions scatter by 1 / (folds - 1) of the error of a fit to all the rows.
+    noise = running.scatter / max(running.count - 1, 1) * (folds - 1 + 1 / running.count)
     name = names.most_common(1)[0][0]
-    return Learned(mean, between * (folds - 1 + 1 / done), folds > 1, done, name, scores)
+    return Learned(rows.expand(running.mean), noise, folds > 1, running.count, name, scores)
+
+
+@dataclass
+class _RunningMean:
+    """The mean of the splits' predictions, and their weighted cross-products about it."""
+
+    weights: Floats | None
+    scatter: Floats
+    count: int = 0
+    mean: Floats = field(init=False)
+
+    def add(self, values: Floats) -> None:
+        """Welford's update. It takes ``values`` over, to spare a copy."""
+        self.count += 1
+        if self.count == 1:
+            self.mean = values
+            return
+        values -= self.mean
+        scale = None if self.weights is None else np.sqrt(self.weights)
+        self.scatter += (1 - 1 / self.count) * cross_products(values, scale)
+        values /= self.count
+        self.mean += values
 
 
 def mean_scores(predictors: list[Predictor]) -> dict[str, float]:

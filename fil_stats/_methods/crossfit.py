@@ -22,7 +22,6 @@ from .recipe import Estimate, Settings
 
 def fit_crossfit(data: Data, settings: Settings, learner: Learner, runtime: Runtime) -> Estimate:
     frame = Frame.of(data, settings.cov_type, threads=runtime.threads)
-    candidates = build_candidates(frame, settings.kernels, settings.trend)
     frame, instruments, first_stage = learn_instruments(frame, data, settings, learner, runtime)
     if settings.is_two_stage and instruments.straight < frame.n_treatments:
         raise ValueError(
@@ -30,6 +29,7 @@ def fit_crossfit(data: Data, settings: Settings, learner: Learner, runtime: Runt
             f"treatment(s) separately, and these move {instruments.straight}; add instruments or "
             "drop a treatment"
         )
+    candidates = build_candidates(frame, settings.kernels, settings.trend, instruments.columns)
     strength = None if settings.is_two_stage else first_stage.strength
     posterior, models = fit_structural(
         frame, instruments, candidates, settings.trend, strength, settings.negligible_weight

@@ -14,20 +14,28 @@ from .._kernels import RBF, Kernel, Matern, Polynomial, Shape, shape_of
 from .._linalg import residualize
 from .._lowrank import Factor
 from .._types import Floats
+from .amplitude import observed_bend
 
 KernelSpec: TypeAlias = Kernel | Literal["linear"]
 
 TRENDS = ("linear", "constant", "none")
 
-# The default grid: each kernel with its lengthscales, in median distances.
-_LENGTHS = (0.5, 1.0, 2.0, 4.0)
-_GRID: tuple[tuple[Kernel, tuple[float, ...]], ...] = (
-    (RBF(), _LENGTHS),
-    (Matern(nu=1.5), (1.0, 3.0)),
+# The default grid: a kernel, its lengthscale in median distances, and its prior weight.
+_GRID: tuple[tuple[Kernel, float, float], ...] = (
+    (RBF(), 0.5, 0.5),
+    (RBF(), 1.0, 1.0),
+    (RBF(), 2.0, 1.0),
+    (RBF(), 4.0, 1.0),
+    (Matern(nu=2.5), 1.0, 0.5),
+    (Matern(nu=2.5), 2.0, 1.0),
+    (Matern(nu=1.5), 3.0, 0.5),
 )
-# How far the curve departs from its trend over the data, in deviations of the outcome.
-_AMPLITUDES = np.array([0.025, 0.05, 0.1, 0.2, 0.4, 0.8, 1.6])
-_AMPLITUDE_PRIOR = np.array([1.0, 1.0, 1.0, 1.0, 0.5, 0.2, 0.03])
+_LENGTHS = (0.5, 1.0, 2.0, 4.0)
+# How far the curve departs from its unpenalised part over the data, in multiples of an anchor.
+_AMPLITUDES = np.array([1.25, 2.5, 5.0, 10.0, 20.0])
+_AMPLITUDE_PRIOR = np.array([1.0, 0.5, 0.08, 0.01, 0.001])
+_ANCHOR = 0.1
+"""In deviations of the outcome, where there is no observed bend to go by."""
 
 
 @dataclass(frozen=True)
@@ -41,34 +49,52 @@ class Candidate:
 
 
 def build_candidates(
-    frame: Frame, kernels: Sequence[KernelSpec] | None, trend: str
+    frame: Frame, kernels: Sequence[KernelSpec] | None, trend: str, instruments: Floats
 ) -> list[Candidate]:
-    """Expand kernels, or the default grid, into candidates. Each kernel has the same prior."""
+    """Expand kernels, or the default grid, into candidates. Given kernels have equal priors."""
     if kernels is None and trend == "linear" and is_saturated(frame.inputs):
         kernels = ["linear"]
     accuracy = GRID_ACCURACY if kernels is None else GIVEN_ACCURACY
+    # Fixed variances need no anchor, and measuring one costs several passes over the rows.
+    is_open = kernels is None or any(getattr(k, "variance", 1.0) is None for k in kernels)
+    anchor = observed_bend(frame, instruments) if is_open and trend == "linear" else None
+    menu: list[tuple[KernelSpec, Sequence[float], float]] = (
+        [(kernel, [length], weight) for kernel, length, weight in _GRID]
+        if kernels is None
+        else [(kernel, _LENGTHS, 1.0) for kernel in kernels]
+    )
     candidates = []
-    for spec, lengths in _GRID if kernels is None else [(kernel, _LENGTHS) for kernel in kernels]:
+    for spec, lengths, weight in menu:
         kernel = Polynomial(degree=1) if isinstance(spec, str) else spec
         shapes = list_shapes(kernel, frame, lengths)
         if spec == "linear" and trend == "linear":
             factor = factor_for(shapes[0], frame.covering_points, accuracy)
             candidates.append(Candidate("linear", factor, np.zeros(1), np.ones(1)))
         else:
-            share = 1 / len(shapes)
-            candidates += [make_candidate(kernel, s, frame, trend, accuracy, share) for s in shapes]
+            share = weight / len(shapes)
+            candidates += [
+                make_candidate(kernel, s, frame, trend, accuracy, share, anchor) for s in shapes
+            ]
     return candidates
 
 
 def make_candidate(
-    kernel: Kernel, shape: Shape, frame: Frame, trend: str, accuracy: Accuracy, share: float
+    kernel: Kernel,
+    shape: Shape,
+    frame: Frame,
+    trend: str,
+    accuracy: Accuracy,
+    share: float,
+    anchor: float | None = None,
 ) -> Candidate:
     """The kernel at its own variance or else over the grid, with ``share`` of prior mass."""
     factor = factor_for(shape, frame.covering_points, accuracy, frame.noise.threads)
     if kernel.variance is not None:
         return Candidate(label_of(kernel), factor, np.array([kernel.variance]), np.array([share]))
     prior = share * _AMPLITUDE_PRIOR / _AMPLITUDE_PRIOR.sum()
-    return Candidate(label_of(kernel), factor, _scale_variances(factor, frame, trend), prior)
+    return Candidate(
+        label_of(kernel), factor, _scale_variances(factor, frame, trend, anchor), prior
+    )
 
 
 def list_shapes(kernel: Kernel, frame: Frame, lengths: Sequence[float]) -> list[Shape]:
@@ -100,19 +126,19 @@ def label_of(kernel: Kernel) -> str:
     return f"Polynomial({kernel.degree})" if isinstance(kernel, Polynomial) else "RBF"
 
 
-def _scale_variances(factor: Factor, frame: Frame, trend: str) -> Floats:
+def _scale_variances(factor: Factor, frame: Frame, trend: str, anchor: float | None) -> Floats:
     """Variances at which draws depart from the unpenalised part by each of the amplitudes."""
     x = frame.inputs[frame.typical_rows]
     features = factor.features(x)
     total = np.mean(np.sum(features**2, axis=1))
-    scale = frame.outcome_scale
     unpenalised = [np.ones((len(x), int(trend != "none")))]
     if trend == "linear":
         unpenalised.append(x[:, : frame.n_treatments])
     if frame.n_treatments < x.shape[1]:
         unpenalised.append(frame.exogenous[frame.typical_rows])
-    if trend == "none":
-        scale = float(np.hypot(scale, frame.outcome.mean()))
+    if anchor is None:
+        level = frame.outcome.mean() if trend == "none" else 0.0
+        anchor = _ANCHOR * float(np.hypot(frame.outcome_scale, level))
     features = residualize(np.hstack(unpenalised), features)
     departure = max(np.mean(np.sum(features**2, axis=1)), 1e-5 * total)
-    return np.asarray((_AMPLITUDES * scale) ** 2 / departure)
+    return np.asarray((_AMPLITUDES * anchor) ** 2 / departure)
