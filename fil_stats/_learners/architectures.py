@@ -117,14 +117,18 @@ class PaperConvolutional(nn.Module):
         self.biases = nn.ParameterList(_uniform((b,), 9 * a, generator) for a, b in stages)
         self.padding = 0 if min(shape[1:]) > 4 else 1
         sides = [(side - 3 + 4 * self.padding) // 2 for side in shape[1:]]
-        self.head = Dense(MLP(hidden=(256, 128)), 64 * prod(sides), outputs, 1, generator, sharp=False)
+        self.head = Dense(
+            MLP(hidden=(256, 128)), 64 * prod(sides), outputs, 1, generator, sharp=False
+        )
 
     def forward(self, batch: Tensor) -> Tensor:
         """Outputs for images ``(1, rows, channels, height, width)``."""
         images = batch[0].contiguous(memory_format=torch.channels_last)
         for weight, bias in zip(self.filters, self.biases, strict=True):
             images = functional.relu(functional.conv2d(images, weight, bias, padding=self.padding))
-        outputs: Tensor = self.head(functional.max_pool2d(images, 2, ceil_mode=True).flatten(1)[None])
+        outputs: Tensor = self.head(
+            functional.max_pool2d(images, 2, ceil_mode=True).flatten(1)[None]
+        )
         return outputs
 
 

@@ -14,9 +14,10 @@ from .basis import full_expansion, highest_order
 from .candidates import Blend, Candidate, Split, blend_weights, smooth, solve, solve_through_index
 from .columns import Scaler, count_columns, is_image
 from .fitted import SECONDS_PER_ENTRY, THREADS_PAY_SECONDS, Fitted
+from .inputs import ColumnInputs
 from .linear import MAX_STORED_COLUMNS, Affine, Linear, linear_cost, mean_target
 from .moments import Design, Moments, design_effect, implicit_moments, storable_rows, stored_moments
-from .networks import MEMBERS, ColumnInputs, ConvLearner, train_ensemble
+from .networks import MEMBERS, ConvLearner, train_ensemble
 from .parallel import side_by_side
 from .protocol import Learner, Predictor, Task
 from .search import Search
@@ -208,4 +209,6 @@ class _Contest:
         explained = split.covariance(split.targets) - split.covariance(errors)
         leading = errors[:, :_SEARCHED_TARGETS] / np.sqrt(max(np.trace(explained), 1e-12))
         mixing = split.predictable_mixing(candidate)[:, :1]
-        return np.hstack([leading, errors @ mixing / np.sqrt(np.diag(mixing.T @ explained @ mixing))])
+        return np.hstack(
+            [leading, errors @ mixing / np.sqrt(np.diag(mixing.T @ explained @ mixing))]
+        )

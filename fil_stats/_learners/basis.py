@@ -83,7 +83,7 @@ class Expansion:
             scale = _LINEAR_SCALE if order == 1 and not others else 1 / order
             np.multiply(tables[column][order - 1], scale, out=out)
             for column, order in others:
-                out *= tables[column][order - 1] / order
+                np.multiply(out, tables[column][order - 1] / order, out=out)
         return design.T
 
 

@@ -136,7 +136,7 @@ def solve(split: Split, design: Design, moments: list[Moments], solver: Solver) 
 def solve_through_index(
     split: Split, design: Design, moments: list[Moments], solver: Solver, pilot: Candidate
 ) -> Candidate | None:
-    """Regress the variates that ``pilot`` predicts best, and then the targets on smooths of them."""
+    """Regress the variates that ``pilot`` predicts best, then the targets on smooths of them."""
     mixing = split.predictable_mixing(pilot)
     if not mixing.shape[1]:
         return None

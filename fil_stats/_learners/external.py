@@ -38,9 +38,7 @@ class _Predictions:
         for model, count in self.models:
             values = np.asarray(model.predict(inputs.copy()), dtype=float)
             if values.shape != (len(rows), count) and (count, values.shape) != (1, (len(rows),)):
-                raise ValueError(
-                    f"predict returned shape {values.shape} for {len(rows)} rows and {count} targets"
-                )
+                raise ValueError(f"predict returned shape {values.shape}, not {(len(rows), count)}")
             parts.append(values.reshape(len(rows), count))
         return np.hstack(parts)
 
@@ -64,7 +62,9 @@ class External:
             with blamed(self.name):
                 return self._fit_one(*job), k // len(parts)
 
-        jobs = [(t, scaler, part) for t, scaler in zip(tasks, scalers, strict=True) for part in parts]
+        jobs = [
+            (t, scaler, part) for t, scaler in zip(tasks, scalers, strict=True) for part in parts
+        ]
         serial = bool(getattr(self.regressor, "serial", False))
         models = iter(side_by_side(work, jobs, runtime, serial=serial, openmp=True))
         predictors: list[Predictor] = []

@@ -38,7 +38,9 @@ class Affine:
     intercept: Floats
 
     @classmethod
-    def through(cls, design: Design, coefficients: Floats, moments: Moments, mean: Floats) -> Affine:
+    def through(
+        cls, design: Design, coefficients: Floats, moments: Moments, mean: Floats
+    ) -> Affine:
         """The function that takes the value ``mean`` at the average row."""
         return cls(design, coefficients, mean - moments.gram.on_nuisance[0] @ coefficients)
 

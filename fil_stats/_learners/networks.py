@@ -10,12 +10,12 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._runtime import Runtime
-from .._types import Features, Floats, Ints
+from .._types import Features, Ints
 from .columns import Scaler, count_columns, is_image
 from .fitted import SECONDS_PER_PRODUCT, Fitted, blamed
+from .inputs import ColumnInputs, ImageInputs, Inputs, image_shape, standard_inputs
 from .linear import mean_target
 from .parallel import side_by_side
 from .protocol import Learner, Predictor, Task
@@ -25,7 +25,7 @@ from .validation import assign_folds, bounded, unit_weights
 if TYPE_CHECKING:
     import torch
 
-    from .training import Inputs, Network, Trainer
+    from .training import Network, Trainer
 
 MEMBERS = 4
 MAX_ROWS = 50_000
@@ -33,8 +33,6 @@ _MAX_IMAGES = 20_000
 _VALIDATION_FOLDS = 10
 _SECONDS_PER_STEP = 4e-4
 _SHRINKAGE = 2.5
-# Keeps one wild row from swamping a step, or float32.
-_INPUT_BOUND = 8.0
 _PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
 _PAPER_STEPS = 20_000
 _FACTORY_STEPS = 1_500
@@ -64,41 +62,6 @@ def check_device(device: str) -> None:
 def paper_network(features: Features) -> Learner:
     """The paper's network for these features: convolutional for images, else 100-100-100."""
     return _Paper("paper cnn" if is_image(features) else "paper mlp")
-
-
-@dataclass(frozen=True)
-class ColumnInputs:
-    """Standardised columns, or some of them."""
-
-    scaler: Scaler
-    columns: Ints | None = None
-    bound: float = _INPUT_BOUND
-
-    def __call__(self, features: Features, rows: Ints) -> NDArray[np.float32]:
-        """The inputs ``(rows, columns)``."""
-        block = self.scaler.dense(features, rows, self.columns)
-        return block.clip(-self.bound, self.bound, out=block).astype(np.float32)
-
-
-@dataclass(frozen=True)
-class _ImageInputs:
-    """Images ``(rows, channels, height, width)``, standardised by channel."""
-
-    mean: Floats
-    factor: Floats
-
-    @classmethod
-    def fit(cls, task: Task) -> _ImageInputs:
-        images = np.asarray(task.features[bounded(task, 256).rows], dtype=float)
-        pixels = images.reshape(-1, _image_shape(task.features)[0])
-        deviation = pixels.std(axis=0)
-        return cls(pixels.mean(axis=0), 1 / np.where(deviation > 0, deviation, 1.0))
-
-    def __call__(self, features: Features, rows: Ints) -> NDArray[np.float32]:
-        channels, height, width = _image_shape(features)
-        images = features[rows].reshape(len(rows), height, width, channels)
-        scaled = ((images - self.mean) * self.factor).transpose(0, 3, 1, 2)
-        return np.ascontiguousarray(scaled, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -163,9 +126,9 @@ class ConvLearner:
         from .architectures import Convolutional
 
         settings, task = self.settings, bounded(task, _MAX_IMAGES)
-        shape = _image_shape(task.features)
+        shape = image_shape(task.features)
         build = partial(Convolutional, settings, shape, task.targets.shape[1])
-        trainer = _prepare(build, task, _ImageInputs.fit(task), runtime, settings.weight_decay)
+        trainer = _prepare(build, task, ImageInputs.fit(task), runtime, settings.weight_decay)
         trainer.anneal(
             [_validation_rows(task)],
             steps=settings.epochs * math.ceil(len(task.rows) / settings.batch_size),
@@ -201,7 +164,9 @@ class FactoryLearner:
             for index in others:
                 state = torch.Generator(device).manual_seed(task.seed).get_state()
                 getattr(torch, device.type).set_rng_state(state, index)
-            trainer = _prepare(partial(self._build, task), task, _inputs(task), runtime, 0.1)
+            trainer = _prepare(
+                partial(self._build, task), task, standard_inputs(task), runtime, 0.1
+            )
             trainer.anneal(
                 [_validation_rows(task)],
                 steps=min(_FACTORY_STEPS, max(len(task.rows), 240)),
@@ -220,14 +185,18 @@ class FactoryLearner:
         from .architectures import Single
 
         features, outputs = task.features, task.targets.shape[1]
-        shape = _image_shape(features) if is_image(features) else count_columns(features)
+        shape = image_shape(features) if is_image(features) else count_columns(features)
         module = self.factory(shape, outputs)
         if not isinstance(module, torch.nn.Module):
             raise TypeError(f"it returned a {type(module).__name__}, not a torch.nn.Module")
         # A factory may hand out the same pretrained layers every time; folds must not share them.
         model = Single(deepcopy(module), outputs).to(generator.device).float().eval()
         with torch.no_grad():  # Lazy layers get their shapes from a first batch.
-            model(torch.from_numpy(_inputs(task)(features, task.rows[:2]))[None].to(generator.device))
+            model(
+                torch.from_numpy(standard_inputs(task)(features, task.rows[:2]))[None].to(
+                    generator.device
+                )
+            )
         return model
 
 
@@ -248,8 +217,8 @@ class _Paper:
         build: Callable[[torch.Generator], torch.nn.Module]
         inputs: Inputs
         if is_image(features):
-            inputs = _ImageInputs.fit(task)
-            build = partial(PaperConvolutional, _image_shape(features), outputs)
+            inputs = ImageInputs.fit(task)
+            build = partial(PaperConvolutional, image_shape(features), outputs)
         else:
             inputs = ColumnInputs(Scaler.fit(features, task.rows, by_deviation=True), bound=1e6)
             build = partial(Dense, _PAPER_MLP, count_columns(features), outputs, 1, sharp=False)
@@ -312,17 +281,6 @@ def _prepare(
         mean, scale = mean_target(task), float(task.targets.std(axis=0).max()) or 1.0
     network = Network(model, inputs, members, device, mean, scale)
     return Trainer(network, task, weight_decay)
-
-
-def _inputs(task: Task) -> Inputs:
-    if is_image(task.features):
-        return _ImageInputs.fit(task)
-    return ColumnInputs(Scaler.fit(task.features, task.rows))
-
-
-def _image_shape(features: Features) -> tuple[int, int, int]:
-    _, height, width, *channels = features.shape
-    return math.prod(channels), height, width
 
 
 def _validation_rows(task: Task) -> Ints:

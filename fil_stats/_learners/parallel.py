@@ -31,13 +31,20 @@ def _with_one_openmp_thread(controller: Any, work: Callable[[T], R], item: T) ->
 
 
 def side_by_side(
-    work: Callable[[T], R], items: Sequence[T], runtime: Runtime, *, serial: bool = False, openmp: bool = False,
+    work: Callable[[T], R],
+    items: Sequence[T],
+    runtime: Runtime,
+    *,
+    serial: bool = False,
+    openmp: bool = False,
 ) -> list[R]:
     """``work`` on each item, in order, with BLAS (and, if asked, OpenMP) held to one thread."""
     if openmp:
         from threadpoolctl import ThreadpoolController
 
-        work = partial(_with_one_openmp_thread, ThreadpoolController().select(user_api="openmp"), work)
+        work = partial(
+            _with_one_openmp_thread, ThreadpoolController().select(user_api="openmp"), work
+        )
     label = "First stage"
     with replace(runtime, threads=1).limit_threads():
         if serial or runtime.threads == 1 or len(items) == 1:

@@ -53,7 +53,9 @@ def _choice(specs: Sequence[object]) -> Learner:
         raise ValueError("learner is an empty list; give at least one learner, or 'auto'")
     learners: dict[str, Learner] = {}
     for position, learner in enumerate(map(resolve_learner, specs), start=1):
-        learners[f"{learner.name} ({position})" if learner.name in learners else learner.name] = learner
+        learners[f"{learner.name} ({position})" if learner.name in learners else learner.name] = (
+            learner
+        )
     if len(learners) == 1:
         return next(iter(learners.values()))
     return Choice(learners, " or ".join(learners))

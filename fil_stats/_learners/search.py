@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -41,7 +40,9 @@ class Search:
         self.positions = sample_positions(split.task, limit)
         self.weights, self.effect = split.weights[self.positions], split.effect
         features, rows = split.task.features, split.task.rows[self.positions]
-        blocks = [scaler.dense(features, rows[p], self.pool) for p in row_blocks(features, len(rows))]
+        blocks = [
+            scaler.dense(features, rows[p], self.pool) for p in row_blocks(features, len(rows))
+        ]
         self.values = dict(zip(self.pool.tolist(), np.vstack(blocks).T.copy(), strict=True))
         self.curves = {column: Curve.fit(values) for column, values in self.values.items()}
         self.order = highest_order(len(split.folds))

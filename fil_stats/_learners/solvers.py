@@ -39,8 +39,8 @@ def ridge(moments: Moments) -> Floats:
         return np.zeros_like(moments.cross)
     rotated = vectors.T @ moments.cross
     penalties = values[-1] * _PENALTIES[:, None]
-    squares = np.diagonal(moments.squares)
-    left = np.maximum(squares - (1 / (values + penalties)) @ rotated**2, 1e-12 * squares + _TINY)
+    squares = np.diagonal(moments.squares).clip(_TINY)
+    left = np.maximum(squares - (1 / (values + penalties)) @ rotated**2, 1e-12 * squares)
     deviance = moments.freedom * np.log(left) + np.log1p(values / penalties).sum(axis=1)[:, None]
     return np.asarray(vectors @ (rotated / (values[:, None] + penalties[deviance.argmin(0), 0])))
 
@@ -68,7 +68,7 @@ def lasso_support(moments: Moments) -> Ints:
     # The first target is the treatment; the others share one allowance for false selections.
     tests = width * np.array([1] + [3 * k] * (k - 1))
     level = np.sqrt(2 * np.log(tests + 1) / moments.freedom)
-    squares = np.diagonal(moments.squares) + _TINY
+    squares = np.diagonal(moments.squares).clip(_TINY)
     coefficients = np.zeros((width, k))
     selected, gradient, left = np.empty(0, np.intp), moments.cross, squares
     for _ in range(_LASSO_ROUNDS):
@@ -117,7 +117,7 @@ def _moment_penalties(moments: Moments) -> Floats:
     n, trace = moments.freedom, moments.gram.diagonal.sum() + _TINY
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(moments.cross), _TRACE_PROBES))
     square_trace = np.sum(moments.gram.times(signs) ** 2) / _TRACE_PROBES
-    seen = np.sum(moments.cross**2, axis=0) / (np.diagonal(moments.squares) + _TINY)
+    seen = np.sum(moments.cross**2, axis=0) / (np.diagonal(moments.squares).clip(_TINY))
     spread = max(square_trace / trace - trace / n, 1e-3 * trace / n)
     share = np.clip((seen - trace / n) / spread, 0.005, 0.98)
     return np.asarray(trace / n * (1 - share) / share)

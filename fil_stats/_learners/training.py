@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -16,13 +16,11 @@ from torch import Tensor, nn
 
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
-from .columns import count_columns
+from .columns import count_columns, row_blocks
+from .inputs import Inputs
 from .parallel import stop_if_cancelled
 from .protocol import Task
 from .validation import unit_weights
-
-Inputs = Callable[[Features, Ints], NDArray[np.float32]]
-"""What a network is given for some rows."""
 
 _EVALUATED_ENTRIES = 2**18
 _CACHED_ENTRIES = 2**25
@@ -62,7 +60,9 @@ one_thread = _OneThread()
 
 def pick_device(name: str) -> torch.device:
     """The torch device for a checked name."""
-    return torch.device(("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name)
+    return torch.device(
+        ("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name
+    )
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,9 @@ class AdamW:
 
     def step(self, outputs: Tensor, slope: Tensor, rate: float) -> None:
         """Descend a loss whose derivative in ``outputs`` is ``slope``."""
-        parts = torch.autograd.grad((outputs * slope).sum(), self.parameters, materialize_grads=True)
+        parts = torch.autograd.grad(
+            (outputs * slope).sum(), self.parameters, materialize_grads=True
+        )
         gradient = torch.cat([part.reshape(-1) for part in parts])
         self.count += 1
         self.first.lerp_(gradient, 0.1)
@@ -125,16 +127,21 @@ class Trainer:
     """A network, its optimiser and the rows that it learns from."""
 
     def __init__(self, network: Network, task: Task, weight_decay: float) -> None:
-        features, rows, targets, weights = task.features, task.rows, task.targets, unit_weights(task)
+        features, rows, targets, weights = (
+            task.features,
+            task.rows,
+            task.targets,
+            unit_weights(task),
+        )
         self.network, self.features, self.rows, self.weights = network, features, rows, weights
         self.rng = np.random.default_rng(task.seed)
         self.optimiser = AdamW(network.model, weight_decay)
         self.targets = self._tensor((targets - network.mean) / network.scale)
         self.row_weights = self._tensor(weights[:, None])
         self.cache = None
-        if len(rows) * count_columns(features) <= _CACHED_ENTRIES:
-            parts = np.array_split(rows, 1 + len(rows) // 4096)
-            self.cache = torch.cat([self._tensor(network.inputs(features, p)) for p in parts])
+        if len(rows) * network.inputs(features, rows[:1]).size <= _CACHED_ENTRIES:
+            blocks = (network.inputs(features, rows[p]) for p in row_blocks(features, len(rows)))
+            self.cache = torch.cat([self._tensor(block) for block in blocks])
 
     def anneal(
         self,
