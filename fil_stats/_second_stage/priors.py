@@ -34,6 +34,8 @@ _LENGTHS = (0.5, 1.0, 2.0, 4.0)
 # How far the curve departs from its unpenalised part over the data, in multiples of an anchor.
 _AMPLITUDES = np.array([1.25, 2.5, 5.0, 10.0, 20.0])
 _AMPLITUDE_PRIOR = np.array([1.0, 0.5, 0.08, 0.01, 0.001])
+# A polynomial's variance lies in the tails, so it takes a much larger one to bend in the bulk.
+_POLYNOMIAL_AMPLITUDES = 1.25 * 2.0 ** np.arange(10)
 _ANCHOR = 0.1
 """In deviations of the outcome, where there is no observed bend to go by."""
 
@@ -91,9 +93,12 @@ def make_candidate(
     factor = factor_for(shape, frame.covering_points, accuracy, frame.noise.threads)
     if kernel.variance is not None:
         return Candidate(label_of(kernel), factor, np.array([kernel.variance]), np.array([share]))
-    prior = share * _AMPLITUDE_PRIOR / _AMPLITUDE_PRIOR.sum()
+    amplitudes, prior = _AMPLITUDES, _AMPLITUDE_PRIOR
+    if isinstance(kernel, Polynomial):
+        amplitudes, prior = _POLYNOMIAL_AMPLITUDES, _POLYNOMIAL_AMPLITUDES**-0.5
+    variances = amplitudes**2 * _anchor_variance(factor, frame, trend, anchor)
     return Candidate(
-        label_of(kernel), factor, _scale_variances(factor, frame, trend, anchor), prior
+        label_of(kernel), factor, variances, share * prior / prior.sum()
     )
 
 
@@ -126,8 +131,8 @@ def label_of(kernel: Kernel) -> str:
     return f"Polynomial({kernel.degree})" if isinstance(kernel, Polynomial) else "RBF"
 
 
-def _scale_variances(factor: Factor, frame: Frame, trend: str, anchor: float | None) -> Floats:
-    """Variances at which draws depart from the unpenalised part by each of the amplitudes."""
+def _anchor_variance(factor: Factor, frame: Frame, trend: str, anchor: float | None) -> float:
+    """The variance at which draws depart from the unpenalised part by ``anchor``."""
     x = frame.inputs[frame.typical_rows]
     features = factor.features(x)
     total = np.mean(np.sum(features**2, axis=1))
@@ -141,4 +146,4 @@ def _scale_variances(factor: Factor, frame: Frame, trend: str, anchor: float | N
         anchor = _ANCHOR * float(np.hypot(frame.outcome_scale, level))
     features = residualize(np.hstack(unpenalised), features)
     departure = max(np.mean(np.sum(features**2, axis=1)), 1e-5 * total)
-    return np.asarray((_AMPLITUDES * anchor) ** 2 / departure)
+    return float(anchor**2 / departure)

@@ -161,7 +161,7 @@ def test_a_two_valued_treatment_gives_a_contrast():
 
 @pytest.mark.parametrize(
     "coarsen",
-    [lambda v: np.maximum(v - 1.8, 0), lambda v: np.clip(v.round(), -1, 1), lambda v: np.exp(v)],
+    [lambda v: np.maximum(v - 1.8, 0), lambda v: np.clip(v.round(), -1, 1), np.exp],
     ids=["mostly zeros", "three integers", "heavy tail"],
 )
 def test_lumpy_treatments_get_a_finite_and_correct_fit(coarsen):
