@@ -23,7 +23,7 @@ _LINEAR_SCALE = 3.0
 
 def highest_order(rows: int) -> int:
     """The order of the roughest function worth trying on this many rows."""
-    return min(round(2.4 * rows ** (1 / 3)), 40)
+    return min(int(np.rint(2.4 * np.cbrt(rows))), 40)
 
 
 @dataclass(frozen=True)

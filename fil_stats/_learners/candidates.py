@@ -125,7 +125,7 @@ class Blend:
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
         """Its values at some rows."""
-        return np.sum([weight * part(features, rows) for weight, part in self.parts], axis=0)
+        return np.asarray(sum(weight * part(features, rows) for weight, part in self.parts))
 
 
 def solve(split: Split, design: Design, moments: list[Moments], solver: Solver) -> Candidate:

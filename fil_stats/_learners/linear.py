@@ -88,7 +88,7 @@ def mean_target(task: Task) -> Floats:
 def linear_cost(task: Task) -> float:
     """Rough seconds for one linear fit."""
     known = task.targets.shape[1] + (0 if task.controls is None else task.controls.shape[1])
-    entries = entries_per_row(task.features) + known
+    entries: float = entries_per_row(task.features) + known
     width = min(count_columns(task.features), MAX_STORED_COLUMNS)
-    products = len(task.rows) * entries * min(entries, MAX_STORED_COLUMNS) / 3 + 5 * width**3
+    products: float = len(task.rows) * entries * min(entries, MAX_STORED_COLUMNS) / 3 + 5 * width**3
     return 3e-4 + len(task.rows) * entries * SECONDS_PER_ENTRY + products * SECONDS_PER_PRODUCT

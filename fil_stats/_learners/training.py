@@ -100,7 +100,7 @@ class AdamW:
     def __init__(self, model: nn.Module, weight_decay: float) -> None:
         self.parameters = [p for p in model.parameters() if p.requires_grad]
         self.values = torch.cat([p.detach().reshape(-1) for p in self.parameters])
-        pieces = self.values.split([p.numel() for p in self.parameters])
+        pieces = torch.split(self.values, [p.numel() for p in self.parameters])
         for parameter, piece in zip(self.parameters, pieces, strict=True):
             parameter.data = piece.view_as(parameter)
         self.first, self.second = torch.zeros_like(self.values), torch.zeros_like(self.values)
