@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.special import chdtri
 
 from .._frame import Frame
 from .._types import Floats
@@ -23,7 +24,7 @@ class Strength:
     directions: Floats
     f_statistics: Floats
     concentration: Floats
-    """The squared t statistic, less what surplus instruments would add to it by chance."""
+    """The Wald statistic, rescaled so that it has one instrument's 5% critical value."""
     r_squared: Floats
     out_of_fold: bool
 
@@ -83,4 +84,4 @@ def _measure(
     r_squared = 0.0
     if t > 0:
         r_squared = inner(prediction, moved) ** 2 / inner(prediction, prediction) / len(moved)
-    return t**2 / spent, t**2 - (spent - 1), float(r_squared)
+    return t**2 / spent, t**2 * _CHI2_95 / float(chdtri(spent, 0.05)), float(r_squared)
