@@ -12,6 +12,7 @@ from ._inference import ConfidenceSet, HypothesisTest
 from ._kernels import RBF, Matern, Polynomial
 from ._learners import MLP, ConvNet
 from ._model import NPIV
+from ._r.learners import RLearner
 from ._results import NPIVResults
 from ._results.first_stage import FirstStage
 from ._results.prediction import Contrast, CredibleBall, Prediction
@@ -43,6 +44,7 @@ __all__ = [
     "NPIVResults",
     "Polynomial",
     "Prediction",
+    "RLearner",
     "WeakInstrumentWarning",
     "coverage_study",
     "designs",

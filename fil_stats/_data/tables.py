@@ -1,7 +1,7 @@
 """Frames, Series, arrays and lists all become a table of named, unread columns."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from .._r.session import from_r, is_r_object
 from .columns import Column, counted, listing, read_column
 
 
@@ -74,6 +75,8 @@ class Table:
 
 def as_frame(value: Any, argument: str) -> Table | None:
     """The table of a data frame, a dict of columns or a record array; None for anything else."""
+    if is_r_object(value) and "data.frame" in value.rclass:
+        return replace(as_table(from_r(value), argument, ""), index=None)
     if isinstance(value, pd.DataFrame):
         labels = value.columns.tolist()
         named = not all(isinstance(label, int) for label in labels)
@@ -112,6 +115,8 @@ def as_table(value: Any, argument: str, stem: str) -> Table:
 
 def as_array(value: Any, argument: str) -> Any:
     """A pandas Series if the dtype needs one, and otherwise a NumPy array."""
+    if is_r_object(value):
+        value = from_r(value)
     if isinstance(value, pd.Series | np.ma.MaskedArray):
         return value
     if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):

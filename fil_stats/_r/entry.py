@@ -1,0 +1,78 @@
+"""The one function that R calls: a request in bytes, and a reply in bytes."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from .._warnings import (
+    ExtrapolationWarning,
+    FilStatsWarning,
+    MissingDataWarning,
+    WeakInstrumentWarning,
+)
+from . import fitting, queries, report, views, wire
+from .process import protect_torch
+from .store import NotLoadedError, recall
+from .wording import for_r
+
+PROTOCOL = 1
+"""Raised whenever requests or replies change. The R package holds the same number."""
+
+_WARNINGS: dict[type[Warning], str] = {
+    WeakInstrumentWarning: "fil_weak_instrument_warning",
+    MissingDataWarning: "fil_missing_data_warning",
+    ExtrapolationWarning: "fil_extrapolation_warning",
+}
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "screen": fitting.screen,
+    "check_spec": fitting.check_spec,
+    "fit": fitting.fit,
+    "load": queries.load,
+    "save": queries.save,
+    "digest": report.digest,
+    "confint": report.confint,
+    "predict": queries.predict,
+    "contrast": queries.contrast,
+    "ball": queries.ball,
+    "draws": queries.draws,
+    "anderson_rubin": queries.anderson_rubin,
+    "coverage": queries.coverage,
+    "view": views.view,
+}
+
+
+def serve(request: Any, callback: Callable[[bytearray], Any] | None = None) -> bytearray:
+    """Answer a request. Errors and warnings are part of the reply, for R to signal.
+
+    ``callback`` runs the request's R learners, if it has any.
+    """
+    protect_torch()
+    reply: dict[str, Any]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FilStatsWarning)
+        try:
+            reply = {"value": _answer(wire.decode(request), callback)}
+        except NotLoadedError:
+            reply = {"needs_state": True}
+        except KeyboardInterrupt:
+            reply = {"interrupted": True}
+        except (ValueError, TypeError, OSError) as error:
+            reply = {"error": for_r(str(error))}
+        except Exception as error:
+            reply = {"error": f"{type(error).__name__}: {error}"}
+    reply["warnings"] = [
+        {"message": for_r(str(item.message)), "class": _WARNINGS.get(item.category)}
+        for item in caught
+    ]
+    return wire.encode(reply)
+
+
+def _answer(request: dict[str, Any], callback: Callable[[bytearray], Any] | None) -> Any:
+    arguments = dict(request["arguments"])
+    if "key" in request:
+        arguments["results"] = recall(request["key"], request.get("state"))
+    if "learner" in arguments:
+        arguments["learner"] = fitting.build_spec(arguments["learner"], callback)
+    return _OPERATIONS[request["operation"]](**arguments)

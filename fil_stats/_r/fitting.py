@@ -1,0 +1,83 @@
+"""From R's columns and options to a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import Labels
+from .._data.limits import check_cells, check_width
+from .._data.text import check_categories
+from .._kernels import RBF, Matern, Polynomial
+from .._learners import MLP, ConvNet
+from .._model import NPIV
+from .learners import CallbackLearner
+from .report import report
+
+_SPECS: dict[str, Callable[..., Any]] = {
+    "rbf": RBF,
+    "matern": Matern,
+    "polynomial": Polynomial,
+    "mlp": MLP,
+    "convnet": ConvNet,
+}
+_PER_LAYER = ("hidden", "channels")
+
+
+def screen(role: str, text: pd.DataFrame, rows: int, width: int) -> tuple[str, ...]:
+    """Refuse text that is no category, and too many dummies, before R expands either."""
+    notes = []
+    for name, column in text.items():
+        labels = Labels(np.asarray(column.cat.codes), tuple(column.cat.categories), "text")
+        notes += check_categories(labels, role, str(name))
+    check_width(role, width)
+    check_cells(role, rows, width)
+    return tuple(notes)
+
+
+def build_spec(spec: Any, callback: Callable[[bytearray], Any] | None = None) -> Any:
+    """The kernel or learner, or list of them, that R describes."""
+    if isinstance(spec, tuple | np.ndarray):
+        return [build_spec(item, callback) for item in spec]
+    if not isinstance(spec, dict):
+        return spec
+    if spec["kind"] == "function":
+        assert callback is not None
+        return CallbackLearner(callback, spec["number"], spec["name"])
+    settings = dict(spec["settings"])
+    for name in settings.keys() & _PER_LAYER:
+        widths = np.atleast_1d(settings[name]).tolist()
+        settings[name] = [int(w) if isinstance(w, float) and w.is_integer() else w for w in widths]
+    return _SPECS[spec["kind"]](**settings)
+
+
+def check_spec(spec: Any) -> str:
+    """A kernel or learner with all its settings, as text."""
+    return repr(build_spec(spec))
+
+
+def fit(
+    data: dict[str, Any],
+    cluster: Any,
+    kernel: Any,
+    learner: Any,
+    options: dict[str, Any],
+    left_out: dict[str, Any] | None = None,
+) -> dict[str, Any]:
+    """Fit ``data``, the arguments of `NPIV`. ``left_out`` tells of the rows that R dropped."""
+    trend = {"trend": options.pop("trend")} if "trend" in options else {}
+    model = NPIV(**data, **trend, kernel=build_spec(kernel), learner=learner)
+    if left_out is not None:
+        checked = model._source.data
+        model._source.data = replace(
+            checked,
+            n_missing=checked.n_missing + left_out["missing"],
+            n_zero_weight=checked.n_zero_weight + left_out["zero_weight"],
+            notes=(*left_out["notes"], *checked.notes),
+        )
+    results = model.fit(groups=cluster, **options)
+    return {**report(results), "rows": results._fit.data.index.to_numpy() + 1}

@@ -1,0 +1,78 @@
+"""R inside Python, through rpy2's low-level interface, which no active converter affects."""
+
+from __future__ import annotations
+
+import os
+import shutil
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+from . import wire
+from .process import library_path_restored, protect_torch
+
+# Only the attributes that `wire` reads are kept. Columns that are lists or matrices are left out.
+_SERIALIZE = """
+function(x) {
+  plain <- function(v) {
+    if (is.character(v) && is.null(dim(v))) return(structure(plain(factor(v)), text = TRUE))
+    if (is.factor(v)) return(structure(as.integer(v), levels = enc2utf8(levels(v))))
+    if (inherits(v, c("Date", "POSIXt"))) {
+      return(structure(as.double(as.POSIXct(v)), seconds = TRUE))
+    }
+    values <- if (inherits(v, "integer64")) bit64::as.double.integer64(v) else unclass(v)
+    structure(as.vector(values), dim = dim(v), columns = if (is.matrix(v)) colnames(v))
+  }
+  if (is.data.frame(x)) {
+    usable <- function(v) (is.atomic(v) && NCOL(v) == 1 && !is.complex(v)) || inherits(v, "POSIXt")
+    columns <- lapply(Filter(usable, as.list(x)), function(v) `dim<-`(plain(drop(v)), NULL))
+    x <- structure(columns, names = enc2utf8(names(columns)), class = "data.frame")
+  } else if (is.atomic(x)) {
+    x <- plain(x)
+  }
+  serialize(x, NULL, xdr = FALSE, version = 2)
+}
+"""
+
+
+@cache
+def start() -> Any:
+    """Start R, and return ``rpy2.rinterface``."""
+    if not (shutil.which("R") or os.environ.get("R_HOME")):
+        raise ImportError(
+            "this needs R, which is not on the PATH; install it (on Debian or Ubuntu, apt-get "
+            "install r-base-core), or set R_HOME"
+        )
+    protect_torch()
+    try:
+        with library_path_restored():
+            r = import_module("rpy2.rinterface")
+            r.initr()
+    except Exception as error:  # a mismatch with R's version fails in several ways
+        raise ImportError(
+            f"this needs a working rpy2 ({error}); run pip install rpy2 or, with R older than "
+            "4.5, RPY2_CFFI_MODE=ABI pip install rpy2==3.5.17"
+        ) from error
+    return r
+
+
+@cache
+def function(source: str) -> Any:
+    """An R function that sees base R alone, whatever the user has defined."""
+    r = start()
+    return r.evalr(source, envir=r.baseenv)
+
+
+def to_raw(content: bytearray) -> Any:
+    """Bytes as an R raw vector."""
+    return start().ByteSexpVector.from_memoryview(memoryview(content))
+
+
+def is_r_object(value: object) -> bool:
+    """Whether ``value`` comes from rpy2, which this does not import."""
+    return type(value).__module__.startswith("rpy2.")
+
+
+def from_r(value: Any) -> Any:
+    """An R data frame, vector or array as pandas or NumPy data, with every ``NA`` missing."""
+    return wire.decode(function(_SERIALIZE)(value).memoryview())

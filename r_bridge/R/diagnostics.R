@@ -1,0 +1,116 @@
+#' Diagnostics and specification tests
+#'
+#' * `first_stage()`: how well the instruments predict the treatments, and how the learners
+#'   compared.
+#' * `overid_test()`: whether the instruments agree on one curve. Passing does not prove them valid.
+#' * `linearity_test()`: whether the curve is a straight line.
+#' * `exogeneity_test()`: whether the treatment is unconfounded, so that regression would do.
+#' * `anderson_rubin()`: a confidence set for a linear effect that holds with weak instruments.
+#' * `model_weights()`: the candidate kernels and their weights, heaviest first.
+#'
+#' Only `anderson_rubin()` needs Python.
+#'
+#' @inheritParams predict.fil
+#' @return The tests are of class `htest`. One that does not apply to the fit has `NA` for its
+#'   statistic and p-value, and says why in `reason`. `anderson_rubin()` tests that the effect is
+#'   zero, and its `intervals` has a row for each piece of the set, which may be unbounded or empty.
+#'   `first_stage()` is a list of `f_statistic`, `r_squared`, `is_weak`, `out_of_fold`,
+#'   `n_directions`, `learner`, `scores` (smaller is better) and `n_splits`. `model_weights()` is a
+#'   data frame.
+#' @examplesIf filstats_available()
+#' set.seed(1)
+#' z <- runif(500, -3, 3)
+#' u <- rnorm(500)
+#' x <- z + u
+#' y <- abs(x) + u
+#' fit <- fil(y ~ x | z)
+#'
+#' first_stage(fit)
+#' linearity_test(fit)
+#' anderson_rubin(fit)
+#' head(model_weights(fit), 3)
+#' @name diagnostics
+NULL
+
+#' @rdname diagnostics
+#' @export
+first_stage <- function(object) {
+  check_fit(object)
+  structure(object$first_stage, class = "fil_first_stage")
+}
+
+#' @export
+print.fil_first_stage <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  cat(strength(x, digits), "\nLearner: ", x$learner, ", over ", x$n_splits, " split(s), with ",
+      x$n_directions, " direction(s) kept.\n", sep = "")
+  if (length(x$scores)) {
+    cat("Validation statistic (smaller is better):\n")
+    print(x$scores, digits = digits)
+  }
+  invisible(x)
+}
+
+#' @rdname diagnostics
+#' @export
+overid_test <- function(object) stored_test(object, "overid")
+
+#' @rdname diagnostics
+#' @export
+linearity_test <- function(object) stored_test(object, "linearity")
+
+#' @rdname diagnostics
+#' @export
+exogeneity_test <- function(object) stored_test(object, "exogeneity")
+
+#' @rdname diagnostics
+#' @export
+anderson_rubin <- function(object, level = 0.95) {
+  check_fit(object)
+  found <- ask("anderson_rubin", list(alpha = as_alpha(level)), object)
+  test <- as_htest(c(found, name = "Anderson-Rubin test", null = "the effect is zero"), object)
+  if (is.null(found$reason)) {
+    test$intervals <- `colnames<-`(found$intervals, c("lwr", "upr"))
+    test$level <- level
+  }
+  test
+}
+
+#' @rdname diagnostics
+#' @export
+model_weights <- function(object) {
+  check_fit(object)
+  require_uncertainty(object)
+  object$model_weights
+}
+
+stored_test <- function(object, name) {
+  check_fit(object)
+  as_htest(object$tests[[name]], object)
+}
+
+as_htest <- function(test, object) {
+  value <- function(x) if (is.null(test$reason)) x else NA_real_
+  structure(list(
+    statistic = c(`chi-squared` = value(test$statistic)), parameter = c(df = value(test$df)),
+    p.value = value(test$pvalue), method = test$name, null = test$null, reason = test$reason,
+    data.name = paste(object$description[c("Outcome:", "Treatment:")], collapse = " on ")
+  ), class = c("fil_test", "htest"))
+}
+
+#' @export
+print.fil_test <- function(x, digits = getOption("digits"), ...) {
+  if (!is.null(x$reason)) {
+    writeLines(strwrap(paste0(x$method, " does not apply: ", x$reason, ".")))
+    return(invisible(x))
+  }
+  print(structure(x[c("statistic", "parameter", "p.value", "method", "data.name")],
+                  class = "htest"), digits = digits, ...)
+  cat("Null hypothesis: ", x$null, "\n", sep = "")
+  if (!is.null(x$intervals)) {
+    ends <- signif(x$intervals, max(3, digits - 3))
+    pieces <- paste(sprintf("[%s, %s]", ends[, 1], ends[, 2]), collapse = " or ")
+    cat(percent(x$level), " set for a linear effect: ", if (nzchar(pieces)) pieces else "empty",
+        "\n", sep = "")
+  }
+  invisible(x)
+}

@@ -1,0 +1,67 @@
+#' @section Where to start:
+#' Run [install_filstats()] once, then fit with [fil()]. `vignette("filstats")` sets a fit beside
+#' two-stage least squares.
+#'
+#' @section Conditions:
+#' Errors have class `fil_error`, and warnings have class `fil_warning`. Three kinds of warning
+#' also have a class of their own: `fil_weak_instrument_warning`, `fil_missing_data_warning` and
+#' `fil_extrapolation_warning`.
+#' @importFrom stats coef confint fitted formula nobs predict residuals sigma update vcov
+#' @keywords internal
+"_PACKAGE"
+
+abort <- function(...) {
+  stop(errorCondition(paste0(...), class = "fil_error"))
+}
+
+warn <- function(..., class = NULL) {
+  warning(warningCondition(paste0(...), class = c(class, "fil_warning")))
+}
+
+`%||%` <- function(x, y) if (is.null(x)) y else x
+
+compact <- function(x) Filter(Negate(is.null), x)
+
+quoted <- function(x, limit = 15) {
+  more <- if (length(x) > limit) paste(" and", length(x) - limit, "more")
+  paste0(toString(sQuote(utils::head(x, limit), FALSE)), more)
+}
+
+shown <- function(x) toString(deparse(x, nlines = 1), width = 60)
+
+percent <- function(level) paste0(format(100 * level, trim = TRUE, digits = 4), "%")
+
+check_fit <- function(object) {
+  if (!inherits(object, "fil")) {
+    abort("object is of class ", quoted(class(object)), "; give a fit from fil() or fil_fit()")
+  }
+}
+
+check_flag <- function(value, name) {
+  if (!isTRUE(value) && !isFALSE(value)) abort(name, " is ", shown(value), "; give TRUE or FALSE")
+  value
+}
+
+check_choice <- function(value, name, choices) {
+  if (identical(value, choices)) return(choices[1])
+  found <- if (is.character(value) && length(value) == 1) pmatch(value, choices) else NA
+  if (is.na(found)) abort(name, " is ", shown(value), "; the choices are ", quoted(choices))
+  choices[found]
+}
+
+# A misspelt `newdata` or `level` would otherwise vanish into the dots, and change the answer.
+check_no_dots <- function(...) {
+  if (...length()) {
+    known <- setdiff(names(formals(sys.function(-1))), "...")
+    abort("unknown argument ", quoted(...names() %||% ""), "; the choices are ", quoted(known))
+  }
+}
+
+as_alpha <- function(level) {
+  if (!is.numeric(level) || length(level) != 1 || !isTRUE(level > 0 && level < 1)) {
+    abort("level is ", shown(level), "; give a number between 0 and 1, such as 0.95")
+  }
+  round(1 - level, 15)
+}
+
+draw_seed <- function(seed) seed %||% sample.int(.Machine$integer.max, 1)

@@ -1,0 +1,99 @@
+#' Coefficients, residuals and other parts of a fit
+#'
+#' The usual accessors. None needs Python, except `update()`, and `confint()` at a level other than
+#' 0.9, 0.95 or 0.99. Intervals average over kernels, so they need not be symmetric.
+#'
+#' @param object,x,formula A fit from [fil()] or [fil_fit()].
+#' @param parm The coefficients wanted, by name or position; by default, all.
+#' @param level The confidence level.
+#' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`.
+#' @param evaluate Whether to fit the changed call, or return it.
+#' @param ... For `update()`, arguments to change. Otherwise unused.
+#' @return As for [lm()]. Residuals are structural: the outcome less the curve and the controls.
+#' @examplesIf filstats_available()
+#' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
+#' coef(fit)
+#' confint(fit, level = 0.9)
+#' update(fit, . ~ . + am | . + am)
+#' @name fil-methods
+NULL
+
+#' @rdname fil-methods
+#' @export
+vcov.fil <- function(object, ...) {
+  require_uncertainty(object)
+  object$vcov
+}
+
+#' @rdname fil-methods
+#' @export
+confint.fil <- function(object, parm, level = 0.95, ...) {
+  require_uncertainty(object)
+  alpha <- as_alpha(level)
+  ends <- object$intervals[[as.character(level)]] %||% ask("confint", list(alpha = alpha), object)
+  labels <- names(coef(object))
+  dimnames(ends) <- list(labels, sub("%", " %", percent(c(alpha / 2, 1 - alpha / 2))))
+  if (missing(parm)) return(ends)
+  if (anyNA(if (is.character(parm)) match(parm, labels) else labels[parm])) {
+    abort("parm is ", shown(parm), "; the coefficients are ", quoted(labels))
+  }
+  ends[parm, , drop = FALSE]
+}
+
+#' @rdname fil-methods
+#' @export
+fitted.fil <- function(object, ...) by_row(object, object$fitted.values)
+
+#' @rdname fil-methods
+#' @export
+residuals.fil <- function(object, ...) by_row(object, object$residuals)
+
+#' @rdname fil-methods
+#' @export
+nobs.fil <- function(object, ...) object$nobs
+
+#' @rdname fil-methods
+#' @export
+sigma.fil <- function(object, ...) object$sigma
+
+#' @rdname fil-methods
+#' @export
+formula.fil <- function(x, ...) {
+  x$formula %||% abort("this fit was not made by fil(), so it has no formula")
+}
+
+#' @rdname fil-methods
+#' @importFrom stats model.frame
+#' @export
+model.frame.fil <- function(formula, ...) {
+  formula[["model"]] %||% abort("this fit was not made by fil(), so it has no model frame")
+}
+
+#' @rdname fil-methods
+#' @export
+update.fil <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  call <- object$call %||% abort("this fit came from Python; fit it again there, or with fil()")
+  if (!missing(formula.)) {
+    call$formula <- formula(update(Formula::as.Formula(formula(object)), formula.))
+  }
+  changes <- match.call(expand.dots = FALSE)$...
+  if (sum(nzchar(names(changes))) < length(changes)) abort("name each argument to change")
+  call <- as.call(compact(replace(as.list(call), names(changes), changes)))
+  if (evaluate) eval(call, parent.frame()) else call
+}
+
+has_uncertainty <- function(object) !is.null(object$vcov)
+
+require_uncertainty <- function(object) {
+  if (!has_uncertainty(object)) {
+    abort("method = ", quoted(object$method), " gives a point estimate here, with no ",
+          "uncertainty; use predict() and coef(), or fit with method = 'crossfit'")
+  }
+}
+
+# Name a vector or matrix by the fit's rows, and pad it as na.exclude asks.
+by_row <- function(object, values) {
+  labels <- row.names(object[["model"]]) %||% object$rows
+  if (is.matrix(values)) rownames(values) <- labels else names(values) <- labels
+  stats::napredict(object$na.action, values)
+}

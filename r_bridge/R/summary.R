@@ -1,0 +1,107 @@
+#' Summarise a fit
+#'
+#' The roles of the variables, the coefficients, the curve and its slope at a few quantiles, the
+#' diagnostics, and what to distrust. At the default level, no Python is needed.
+#'
+#' @param object A fit from [fil()] or [fil_fit()].
+#' @param level The confidence level.
+#' @param x A fit, or its summary.
+#' @param digits Significant digits.
+#' @param ... Passed to [printCoefmat()] when printing a summary.
+#' @return A list of class `summary.fil`, with the matrices `coefficients` and `diagnostics`, the
+#'   list `curves` that holds a `table` for each continuous treatment, and the text `notes`.
+#' @examplesIf filstats_available()
+#' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
+#' summary(fit)
+#' coef(summary(fit))
+#' @export
+summary.fil <- function(object, level = 0.95, ...) {
+  alpha <- as_alpha(level)
+  digest <- if (level == 0.95) object$digest else ask("digest", list(alpha = alpha), object)
+  diagnostics <- t(vapply(object$tests, function(test) {
+    if (is.null(test$reason)) c(test$df, test$statistic, test$pvalue) else rep(NA_real_, 3)
+  }, c(df = 0, statistic = 0, `p-value` = 0)))
+  parts <- list(
+    call = object$call, coefficients = coefficient_table(object), diagnostics = diagnostics,
+    level = level, conf.int = if (has_uncertainty(object)) confint(object, level = level)
+  )
+  kept <- unclass(object)[c("description", "meanings", "first_stage", "tests")]
+  structure(c(parts, kept, digest), class = "summary.fil")
+}
+
+coefficient_table <- function(object) {
+  estimate <- coef(object)
+  if (!has_uncertainty(object)) return(cbind(Estimate = estimate))
+  error <- sqrt(diag(object$vcov))
+  letter <- if (is.finite(object$df.residual)) "t" else "z"
+  table <- cbind(estimate, error, estimate / error, object$pvalues)
+  colnames(table) <- c("Estimate", "Std. Error", sprintf(c("%s value", "Pr(>|%s|)"), letter))
+  table
+}
+
+#' @rdname summary.fil
+#' @export
+print.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_call(x$call)
+  cat("Coefficients (average effects, then controls):\n")
+  print(format(coef(x), digits = digits), print.gap = 2, quote = FALSE)
+  cat("\n", x$nobs, " rows. ", strength(x$first_stage, digits), "\n", sep = "")
+  invisible(x)
+}
+
+#' @rdname summary.fil
+#' @export
+print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  print_call(x$call)
+  print_pairs(names(x$description), x$description)
+  cat("\nCoefficients:\n")
+  if (is.null(x$conf.int)) {
+    print(x$coefficients, digits = digits)
+  } else {
+    table <- cbind(x$coefficients, x$conf.int)[, c(1, 2, 5, 6, 3, 4), drop = FALSE]
+    stats::printCoefmat(table, digits = digits, cs.ind = 1:4, tst.ind = 5, ...)
+  }
+  writeLines(strwrap(x$meanings, exdent = 2))
+  for (name in names(x$curves)) {
+    curve <- x$curves[[name]]
+    intervals <- if (!is.null(x$conf.int)) paste0(", with ", percent(x$level), " intervals")
+    cat("\nThe curve along ", name, intervals, ":\n", sep = "")
+    print(`row.names<-`(curve$table[-1], percent(curve$table$quantile)), digits = digits)
+    if (length(curve$held)) writeLines(strwrap(paste0("Held fixed: ", toString(curve$held), ".")))
+  }
+  cat("\nDiagnostics:\n", strength(x$first_stage, digits), "\n", sep = "")
+  print_pairs(c("Over-identification:", "Linearity:", "Exogeneity:"),
+              vapply(x$tests, verdict, "", digits))
+  writeLines(as.character(x$anderson_rubin))
+  cat("\nCautions:\n")
+  print_pairs(paste0(seq_along(x$notes), "."), x$notes)
+  invisible(x)
+}
+
+print_call <- function(call) {
+  if (!is.null(call)) cat("Call:", deparse(call, nlines = 8), "", sep = "\n")
+}
+
+print_pairs <- function(labels, texts) {
+  labels <- paste0(format(labels), " ")
+  for (j in seq_along(labels)) {
+    indent <- nchar(labels[j])
+    writeLines(strwrap(texts[j], max(getOption("width") - indent, 20), initial = labels[j],
+                       prefix = strrep(" ", indent)))
+  }
+}
+
+strength <- function(stage, digits) {
+  sprintf(
+    "First-stage F = %s (%s%s), partial R-squared = %s.",
+    format(stage$f_statistic, digits = digits), if (stage$is_weak) "WEAK; " else "",
+    if (stage$out_of_fold) "out of fold" else "in sample", format(stage$r_squared, digits = digits)
+  )
+}
+
+verdict <- function(test, digits) {
+  if (!is.null(test$reason)) return(paste("n/a:", test$reason))
+  pvalue <- if (test$pvalue < 0.001) "p < 0.001" else sprintf("p = %.3f", test$pvalue)
+  sprintf("chi2(%d) = %s, %s (H0: %s)", test$df, format(test$statistic, digits = digits), pvalue,
+          test$null)
+}
