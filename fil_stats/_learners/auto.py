@@ -19,7 +19,7 @@ from .linear import MAX_STORED_COLUMNS, Affine, Linear, linear_cost, mean_target
 from .moments import Design, Moments, design_effect, implicit_moments, storable_rows, stored_moments
 from .networks import MEMBERS, ConvLearner, train_ensemble
 from .parallel import side_by_side
-from .protocol import Learner, Predictor, Task
+from .protocol import Predictor, Task
 from .search import Search
 from .settings import MLP, ConvNet
 from .solvers import Solver, lasso, lasso_support, refit, ridge
@@ -165,9 +165,15 @@ class _Contest:
         pairs = zip(weights, self.candidates.values(), strict=True)
         blend = Blend([(weight, each.function) for weight, each in pairs if weight.any()])
         winner = min(scores, key=scores.__getitem__)
-        lost = any("mlp" in name for name in scores) and "mlp" not in winner
-        learner: Learner = replace(auto, networks=False) if lost else auto
+        learner = replace(auto, networks=self._networks_paid())
         return Fitted(winner, blend, self.cost, learner, scores)
+
+    def _networks_paid(self) -> bool:
+        """Whether a network explained clearly more than every cheaper candidate."""
+        total = np.trace(self.split.covariance(self.split.targets))
+        gains = {name: total - self.split.loss(each) for name, each in self.candidates.items()}
+        cheap = max(gain for name, gain in gains.items() if "mlp" not in name)
+        return bool(max(gains.values()) > cheap + _WORTHWHILE * abs(cheap))
 
     def _may_be_sparse(self) -> bool:
         """Not if the lasso predicts the rows that it has seen worse than ridge does unseen ones."""

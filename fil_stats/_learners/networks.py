@@ -31,7 +31,7 @@ MEMBERS = 4
 MAX_ROWS = 50_000
 _MAX_IMAGES = 20_000
 _VALIDATION_FOLDS = 10
-_SECONDS_PER_STEP = 4e-4
+_SECONDS_PER_STEP = 7e-4
 _SHRINKAGE = 2.5
 _PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
 _PAPER_STEPS = 20_000
@@ -292,5 +292,5 @@ def _cost(trainer: Trainer, batch_size: int) -> float:
     # A filter's weights are used at many pixels, a dense layer's once.
     pixels = math.prod(trainer.features.shape[1:3]) / 16
     products = sum(p.numel() * (pixels if p.ndim == 4 else 1) for p in trainer.optimiser.parameters)
-    step = _SECONDS_PER_STEP + 1.5 * batch_size * products * SECONDS_PER_PRODUCT
+    step = _SECONDS_PER_STEP + 2.5 * batch_size * products * SECONDS_PER_PRODUCT
     return float(trainer.optimiser.count * step)
