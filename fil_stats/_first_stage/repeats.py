@@ -10,7 +10,7 @@ from .._types import Floats
 _MAX_SPLITS = 40
 _SEED_NOISE = 0.12
 """The deviation of an estimate from seed to seed that repeats aim for, in standard errors."""
-_BUDGET_SECONDS = 10.0
+_BUDGET_SECONDS = 5.0
 """What repeats may cost, by the learners' own estimates. A clock would make results vary."""
 _FREE_SECONDS = 0.05
 _TRIAL_SPLITS = 4
@@ -37,7 +37,7 @@ def count_splits(
         # One split cannot show how splits differ. Its strength, against a generous count of the
         # learner's parameters, says whether a second is worth its cost.
         strength = _strength(frame, predicted, frame.treatments).min()
-        unsettled = 30 + n_features > _SEED_NOISE**2 * strength and affordable > 1
+        unsettled = 30 + n_features > _SEED_NOISE**2 * strength and affordable > 0
         return max(2 if unsettled or strength < _CLEARLY_STRONG else 1, free)
     added = _strength(frame, frame.partial(predicted, raw), frame.partial(frame.treatments, raw))
     if done >= _TRIAL_SPLITS and added.max() < 1:

@@ -198,13 +198,20 @@ def test_an_outcome_without_noise():
 
 @pytest.mark.parametrize("trend", ["linear", "constant", "none"])
 @pytest.mark.parametrize(
-    "kernel", [None, fil.Matern(2.5), fil.Polynomial(5), [fil.RBF(1.5, 1.0), "linear"]], ids=str
+    "kernel", [None, fil.Matern(2.5), [fil.RBF(1.5, 1.0), "linear"]], ids=str
 )
 def test_every_kernel_and_trend_finds_the_curve(kernel, trend):
     y, x, z = simulate(2000)
     results = fil.NPIV(y, x, z, kernel=kernel, trend=trend).fit()
     assert np.abs(results.predict(GRID) - np.sin(GRID)).max() < 0.4
     assert results.model_weights["weight"].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("trend", ["linear", "none"])
+def test_a_polynomial_kernel_finds_a_polynomial(trend):
+    y, x, z = simulate(2000)
+    results = fil.NPIV(y - np.sin(x) + x**3 - x, x, z, kernel=fil.Polynomial(4), trend=trend).fit()
+    assert np.abs(results.predict(GRID) - (GRID**3 - GRID)).max() < 0.2
 
 
 def test_several_treatments():
