@@ -10,9 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._data import Data
-from ._frame import Frame
+from ._frame import SPANNED, Frame
+from ._linalg import regress
 from ._methods.recipe import Estimate, Settings
-from ._posterior import Points
+from ._modifiers.images import count_plain, flatten, image_shape
+from ._modifiers.varying import VaryingCurve
+from ._posterior import Points, Posterior, Scaling
 from ._runtime import count_threads
 from ._types import Floats
 
@@ -31,16 +34,44 @@ class Fit:
     def locate(
         self, treatment: Floats, controls: Floats | None, modifiers: NDArray[Any] | None
     ) -> Points:
-        """Points on the curve. Controls that are None are held at their means."""
-        main_effects = self.estimate.main_effects
-        if main_effects is None or modifiers is None:
+        """Points on the curve. Controls that are None are held at their usual values."""
+        if modifiers is None:
             return Points(treatment, controls)
+        estimate = self.estimate
         if controls is None:
-            means = self.estimate.posterior.controls.center[: self.data.controls.shape[1]]
-            controls = np.tile(means, (len(treatment), 1))
-        return Points(
-            np.hstack([treatment, modifiers]), np.hstack([controls, main_effects(modifiers)])
-        )
+            controls = self._usual_controls(modifiers)
+        if isinstance(estimate.curve, VaryingCurve):
+            return Points(np.hstack([treatment, estimate.curve.coefficients(modifiers)]), controls)
+        if estimate.reduction is not None:
+            modifiers, further = estimate.reduction(modifiers)
+            controls = np.hstack([controls, further])
+        assert estimate.main_effects is not None
+        controls = np.hstack([controls, estimate.main_effects(modifiers)])
+        return Points(np.hstack([treatment, modifiers]), controls)
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return self.settings.method != "minimax" and isinstance(self.estimate.curve, Posterior)
+
+    def _usual_controls(self, modifiers: NDArray[Any]) -> Floats:
+        """The controls at their means, except that those made from the modifiers follow them."""
+        level, slopes = self._control_rule
+        return level + flatten(modifiers)[:, : len(slopes)] @ slopes
+
+    @cached_property
+    def _control_rule(self) -> tuple[Floats, Floats]:
+        data = self.data
+        assert data.modifiers is not None
+        own, flat = Scaling.of(data.controls, data.weights), flatten(data.modifiers)
+        width = count_plain(flat.shape[1], image_shape(data))
+        if not len(own.center) or not 0 < width < data.nobs / 2:
+            return own.center, np.zeros((0, len(own.center)))
+        scaling = Scaling.of(flat[:, :width], data.weights)
+        standard, controls = scaling(flat[:, :width]), own(data.controls)
+        slopes = regress(standard, controls)
+        slopes *= np.mean((controls - standard @ slopes) ** 2, axis=0) < SPANNED
+        slopes *= own.scale / scaling.scale[:, None]
+        return own.center - scaling.center @ slopes, slopes
 
     @cached_property
     def points(self) -> Points:
@@ -49,7 +80,7 @@ class Fit:
 
     @cached_property
     def fitted(self) -> Floats:
-        return self.estimate.posterior.mean(self.points, count_threads())
+        return self.estimate.curve.mean(self.points, count_threads())
 
     @cached_property
     def frame(self) -> Frame:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
 
 from ._data import Data, Source, from_arrays, from_formula
 from ._fit import Fit
 from ._kernels import Kernel
-from ._learners import check_device, paper_network, resolve_learner
-from ._learners.protocol import Learner
-from ._methods.crossfit import fit_crossfit
-from ._methods.modified import fit_modified
-from ._methods.paper import fit_paper
-from ._methods.recipe import Estimate, Settings
+from ._learners import check_device, resolve_learner
+from ._methods.choose import METHODS, estimate
+from ._methods.recipe import Settings
+from ._modifiers.images import join_images
 from ._noise import COV_TYPES
 from ._options import check_choice, check_count
 from ._results import NPIVResults
@@ -22,12 +20,6 @@ from ._results.cautions import list_cautions
 from ._runtime import Runtime, count_threads
 from ._second_stage.priors import TRENDS, KernelSpec
 from ._warnings import warn
-
-_Recipe: TypeAlias = Callable[[Data, Settings, Learner, Runtime], Estimate]
-
-_METHODS: dict[str, _Recipe] = {"crossfit": fit_crossfit, "paper": fit_paper}
-_WITH_MODIFIERS: dict[str, _Recipe] = {"crossfit": fit_modified}
-_SPARE_ROWS = 3
 
 
 class NPIV:
@@ -47,7 +39,7 @@ class NPIV:
     controls
         Exogenous columns that enter linearly. A constant is always implied.
     modifiers
-        Exogenous columns or images with which the curve may change.
+        Exogenous columns, images or a pair ``(columns, images)``, with which the curve may change.
     weights
         Sampling weights. Rows of weight zero are left out.
     kernel
@@ -93,7 +85,7 @@ class NPIV:
             treatment,
             instruments,
             controls,
-            modifiers=modifiers,
+            modifiers=join_images(modifiers),
             weights=weights,
             missing=missing,
             first_stage_data=first_stage_data,
@@ -132,7 +124,7 @@ class NPIV:
         model._source = from_formula(
             formula,
             data,
-            modifiers=modifiers,
+            modifiers=join_images(modifiers),
             weights=weights,
             missing=missing,
             first_stage_data=first_stage_data,
@@ -192,7 +184,8 @@ class NPIV:
         ----------
         method
             ``"crossfit"`` is the default method. ``"paper"`` is the estimator of Wang, Zhou and Zhu
-            (2022) as published, and ``"minimax"`` their point estimator.
+            (2022) as published, and ``"minimax"`` their point estimator. With modifiers,
+            ``"paper"`` is a point estimate too.
         folds
             Each fold's instruments are learned on the others. 1 means no splitting: with
             ``kernel="linear", learner="linear"`` that is two-stage least squares.
@@ -218,7 +211,7 @@ class NPIV:
             kernels=self._kernels,
             trend=self._trend,
             learner=self._learner if isinstance(self._learner, str) else None,
-            method=check_choice("method", method, _METHODS),
+            method=check_choice("method", method, METHODS),
             folds=check_count("folds", folds),
             cov_type=check_choice("cov_type", cov_type, COV_TYPES),
             seed=check_count("seed", seed, minimum=0),
@@ -229,13 +222,8 @@ class NPIV:
         check_device(device)
         runtime = Runtime(count_threads(n_jobs), device, progress)
         data = self._clustered(settings, groups)
-        _check_folds(data, settings)
-        if method != "crossfit" and settings.learner == "auto":
-            learner = paper_network(data.instruments)
-        else:
-            learner = resolve_learner(self._learner)
         with runtime.limit_threads():
-            fit = Fit(data, settings, _recipe(method, data)(data, settings, learner, runtime))
+            fit = Fit(data, settings, estimate(data, settings, self._learner, runtime))
         for caution in list_cautions(fit):
             if caution.category is not None:
                 warn(caution.message, caution.category)
@@ -259,16 +247,6 @@ class NPIV:
         return self._source.data if groups is None else self._source.with_groups(groups)
 
 
-def _recipe(method: str, data: Data) -> _Recipe:
-    if data.modifiers is None:
-        return _METHODS[method]
-    if method not in _WITH_MODIFIERS:
-        raise ValueError(
-            f"method={method!r} takes no modifiers; use one of {list(_WITH_MODIFIERS)}"
-        )
-    return _WITH_MODIFIERS[method]
-
-
 def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:
     if kernel is None:
         return None
@@ -282,22 +260,3 @@ def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:
             "or a list of them"
         )
     return kernels
-
-
-def _check_folds(data: Data, settings: Settings) -> None:
-    if settings.method != "crossfit" and settings.folds != 2:
-        raise ValueError(
-            f"folds is {settings.folds}, but method={settings.method!r} always splits the rows in "
-            "halves; leave folds out"
-        )
-    if data.groups is not None and settings.folds > data.groups.max() + 1:
-        raise ValueError(
-            f"folds is {settings.folds}, but there are only {data.groups.max() + 1} clusters and a "
-            "cluster stays in one fold; give fewer folds"
-        )
-    needed = settings.folds * (1 + data.controls.shape[1] + _SPARE_ROWS)
-    if settings.folds > 1 and data.nobs < needed:
-        raise ValueError(
-            f"too few rows: {data.nobs} cannot fill {settings.folds} folds beside "
-            f"{data.controls.shape[1]} control(s), which takes {needed}; give fewer of either"
-        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._gp import PriorDraws, draw_prior
 from .._kernels import Shape
 from .._learners.protocol import Learner, Predictor, Task
 from .._runtime import Runtime
-from .._types import Floats, Ints
+from .._types import Features, Floats, Ints
 from .controls import select_curved_terms
 from .crossfit import Learned, mean_scores
 from .features import first_stage_features
@@ -35,6 +35,12 @@ class Halves:
     outcome: Floats
     """The centred prediction of the outcome, in its own units."""
     diagnostics: FirstStageFit
+    first: Ints
+    priors: list[PriorDraws]
+    centers: list[float]
+    """What was taken from each kernel's draws before they were predicted."""
+    predict: Callable[[Ints], list[Floats]]
+    """Gives ``draws`` at any rows."""
 
 
 def learn_on_first_half(
@@ -43,13 +49,20 @@ def learn_on_first_half(
     learner: Learner,
     rng: np.random.Generator,
     runtime: Runtime,
+    features: Features | None = None,
+    main_effects: Floats | None = None,
 ) -> Halves:
-    """Regress draws from each kernel, and the outcome, on the instruments."""
+    """Regress draws from each kernel, and the outcome, on the instruments or other ``features``.
+
+    What the modifiers' ``main_effects`` predict does not count as first-stage strength.
+    """
     first, second = (
         np.sort(rows) for rows in np.split(rng.permutation(data.nobs), [data.nobs // 2])
     )
     frame = Frame.of(data, "robust", second, runtime.threads)
-    features = first_stage_features(data)
+    if main_effects is not None:
+        frame = frame.with_curved(frame.orthonormalize(main_effects[second], frame.basis))
+    features = first_stage_features(data) if features is None else features
     treatment = data.treatment
     if data.extra is not None:
         treatment = np.vstack([treatment, data.extra.treatment])
@@ -77,13 +90,19 @@ def learn_on_first_half(
     predictors = [
         learner.fit([made], runtime)[0] for made, _ in runtime.track(tasks, "first stages")
     ]
-    bounds = [np.log(count)] * len(priors) + [np.log(len(first) + 1)]
-    *draws, predicted = (
-        scale * np.clip(predictor.predict(features, second), -bound, bound)
-        for predictor, (_, scale), bound in zip(predictors, tasks, bounds, strict=True)
-    )
+
+    def truncated(j: int, rows: Ints, bound: float) -> Floats:
+        return tasks[j][1] * np.clip(predictors[j].predict(features, rows), -bound, bound)
+
+    def predict(rows: Ints) -> list[Floats]:
+        return [truncated(j, rows, np.log(count)) / np.sqrt(count) for j in range(len(priors))]
+
+    draws = [truncated(j, second, np.log(count)) for j in range(len(priors))]
+    predicted = truncated(-1, second, np.log(len(first) + 1))
     frame, diagnostics = _diagnose(data, frame, second, priors, draws, predicted, predictors, rng)
-    return Halves(frame, [each / np.sqrt(count) for each in draws], predicted[:, 0], diagnostics)
+    centers = [float(prior(x[extended]).mean()) for prior in priors]
+    draws = [each / np.sqrt(count) for each in draws]
+    return Halves(frame, draws, predicted[:, 0], diagnostics, first, priors, centers, predict)
 
 
 def _diagnose(

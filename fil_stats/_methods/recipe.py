@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from .._first_stage.record import FirstStageFit
 from .._modifiers.basis import MainEffects
+from .._modifiers.reduction import Reduction
+from .._modifiers.varying import VaryingCurve
 from .._posterior import Posterior
 from .._second_stage.priors import KernelSpec
 from .._second_stage.solve import NEGLIGIBLE_WEIGHT, ModelTable
@@ -47,7 +49,14 @@ class Settings:
 class Estimate:
     """A finished fit, as plain arrays."""
 
-    posterior: Posterior
+    curve: Posterior | VaryingCurve
     models: ModelTable
     first_stage: FirstStageFit
     main_effects: MainEffects | None = None
+    reduction: Reduction | None = None
+
+    @property
+    def posterior(self) -> Posterior:
+        """The curve of a closed-form method."""
+        assert isinstance(self.curve, Posterior)
+        return self.curve

@@ -56,7 +56,7 @@ def leading_features(standard: Floats, lengthscales: Floats, count: int) -> Floa
     sample = factor.features(standard[typical_rows(standard, 2000)])
     center = sample.mean(axis=0)
     rotation = inverse_root((sample - center).T @ (sample - center) / len(sample), 1e-5)
-    return (factor.features(standard) - center) @ rotation[:, ::-1][:, :count]
+    return np.asarray((factor.features(standard) - center) @ rotation[:, ::-1][:, :count])
 
 
 def _factor(standard: Floats, lengthscales: Floats, rank: int) -> Factor:

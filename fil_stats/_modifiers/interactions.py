@@ -1,26 +1,16 @@
-"""Instruments and priors for a curve that changes with the modifiers."""
+"""Instruments for a curve that changes with the modifiers."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._factoring import Accuracy
 from .._first_stage.screening import Instruments
 from .._frame import Frame
-from .._kernels import RBF, Polynomial, shape_of
-from .._second_stage.priors import Candidate, KernelSpec, make_candidate, treatment_lengthscales
 from .._types import Floats
 from .basis import column_budget, leading_features
-from .lengthscales import IRRELEVANT
 
-_ACCURACY = Accuracy(1e-8, 1e-4, 500)
-_STRAIGHT = 16.0
-"""Over the data, an RBF curve with a lengthscale of this many median distances is a line."""
-# Lengthscales for the treatment, in median distances, each with multiples of the modifiers' own.
-_GRID = ((1.0, (2.0, np.inf)), (3.0, (1.0, 2.0, np.inf)), (_STRAIGHT, (0.7, 1.0, 1.4, 2.0)))
 _CURVED_SHARE = 4
 """Instruments for bends get this many times fewer interactions than those for slopes."""
 
@@ -45,33 +35,6 @@ def interact(
         noise=np.pad(instruments.noise, padding),
         errors=np.pad(instruments.errors, ((0, 0), padding)),
     )
-
-
-def product_candidates(
-    frame: Frame, kernels: Sequence[KernelSpec] | None, trend: str, lengthscales: Floats
-) -> list[Candidate]:
-    """Kernels on the treatments and modifiers together, with a lengthscale for each column."""
-    d = frame.n_treatments
-    median = frame.median_distance[:d]
-    menu = []
-    for spec in kernels or [RBF()]:
-        kernel = RBF() if isinstance(spec, str) else spec
-        if isinstance(kernel, Polynomial):
-            menu.append((kernel, np.ones(frame.inputs.shape[1])))
-            continue
-        given = treatment_lengthscales(kernel, frame)
-        for length, multiples in _GRID[-1:] if spec == "linear" or given is not None else _GRID:
-            own = length * median if given is None else given
-            menu += [
-                (kernel, np.r_[own, np.minimum(m * lengthscales, IRRELEVANT)]) for m in multiples
-            ]
-    distinct = {(kernel, tuple(lengths)): (kernel, lengths) for kernel, lengths in menu}
-    return [
-        make_candidate(
-            kernel, shape_of(kernel, lengths), frame, trend, _ACCURACY, 1 / len(distinct)
-        )
-        for kernel, lengths in distinct.values()
-    ]
 
 
 def _moved(frame: Frame, instruments: Instruments) -> Floats:

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 _CENTRAL = (0.01, 0.99)
 _GRID_POINTS = 150
 _BINS = 50
+_MAX_HELD = 6
 _STRIP_HEIGHT = 0.07
 
 
@@ -106,6 +107,8 @@ def plot_curve(
     if discrete and (treatment.levels or np.diff(grid).min() > np.ptp(grid) / 15):
         ax.set_xticks(grid, [wrapped(treatment.text(value), 16) for value in grid], **LITERAL)
     _draw_strip(ax, treatment, values[(values >= grid[0]) & (values <= grid[-1])])
+    if len(held) > _MAX_HELD:
+        held = [*held[:_MAX_HELD], f"and {len(held) - _MAX_HELD:,} more usual values"]
     xlabel = [treatment.name, f"(at {', '.join(held)})"] if held else [treatment.name]
     outcome = fit.data.names.outcome
     ylabel = f"Change in {outcome} per unit of {treatment.name}" if derivative else outcome
@@ -120,10 +123,10 @@ def _central_grid(treatment: Variable) -> Floats:
 
 
 def _estimate(results: NPIVResults, points: Points, alpha: float, band: bool) -> _Estimates:
-    posterior = results._fit.estimate.posterior
+    estimate = results._fit.estimate
     if not results.has_uncertainty:
-        return _Estimates(posterior.mean(points))
-    prediction = Prediction(posterior, points, pd.RangeIndex(len(points)))
+        return _Estimates(estimate.curve.mean(points))
+    prediction = Prediction(estimate.posterior, points, pd.RangeIndex(len(points)))
     uniform = prediction.uniform_band(alpha) if band else None
     return _Estimates(prediction.predicted_mean, prediction.conf_int(alpha), uniform)
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._fit import Fit
+from .._modifiers.varying import VaryingCurve
 from .._posterior import Functionals, Points
 from .._runtime import count_threads
 from .._types import Floats
@@ -24,6 +25,23 @@ def coefficient_functionals(fit: Fit) -> Functionals:
     return Functionals.stack([*effects, posterior.control_slopes(fit.data.controls.shape[1])])
 
 
+def point_coefficients(fit: Fit, curve: VaryingCurve) -> Floats:
+    """The same table for a curve that has no posterior."""
+    inputs, effects = fit.points.inputs, []
+    for column, treatment in enumerate(fit.data.treatment.T):
+        if (values := two_values(treatment)) is None:
+            each = curve.mean(Points(inputs, derivative=column))
+        else:
+            low, high = (curve.mean(_moved(inputs, column, value)) for value in values)
+            each = high - low
+        effects.append(np.average(each, weights=fit.data.weights))
+    return np.concatenate([effects, curve.slopes / curve.controls.scale])
+
+
+def _moved(inputs: Floats, column: int, value: float) -> Points:
+    return Points(np.where(np.arange(inputs.shape[1]) == column, value, inputs))
+
+
 def _average_effect(fit: Fit, column: int) -> Functionals:
     """The sample's average derivative or, for two values, its average of f(high) - f(low)."""
     data, posterior, threads = fit.data, fit.estimate.posterior, count_threads()
@@ -32,9 +50,6 @@ def _average_effect(fit: Fit, column: int) -> Functionals:
     values = two_values(inputs[:, column])
     if values is None:
         return posterior.average(Points(inputs, derivative=column), shares, threads)
-    chosen = np.arange(inputs.shape[1]) == column
-    low, high = (
-        posterior.average(Points(np.where(chosen, v, inputs)), shares, threads) for v in values
-    )
+    low, high = (posterior.average(_moved(inputs, column, v), shares, threads) for v in values)
     features = tuple(b - a for a, b in zip(low.features, high.features, strict=True))
     return replace(high, linear=high.linear - low.linear, features=features)

@@ -16,9 +16,12 @@ from .._types import Floats
 def take_apart(fit: Fit, learner: Any) -> FitPieces:
     data, settings = fit.data, fit.settings
     if fit.estimate.first_stage.rows is not None:
+        cause, advice = f"method={settings.method!r} has", "fit with method='crossfit'"
+        if fit.estimate.reduction is not None:
+            cause, advice = "learned features of the modifiers leave", "give fewer modifiers"
         raise ValueError(
-            f"check_coverage needs a first stage for every row, and method={settings.method!r} has "
-            "one for half of them; fit with method='crossfit', or use coverage_study"
+            f"check_coverage needs a first stage for every row, and {cause} one for half of "
+            f"them; {advice}, or use coverage_study"
         )
     frame, phi = fit.frame, fit.estimate.first_stage.instruments
     unexplained = frame.treatments - phi @ regress(phi, frame.treatments, data.weights)
@@ -47,4 +50,4 @@ def take_apart(fit: Fit, learner: Any) -> FitPieces:
 
 def _curve(fit: Fit, treatment: Floats, modifiers: Any) -> Floats:
     columns = np.reshape(treatment, (len(treatment), -1))
-    return fit.estimate.posterior.mean(fit.locate(columns, None, modifiers))
+    return fit.estimate.curve.mean(fit.locate(columns, None, modifiers))

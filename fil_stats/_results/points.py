@@ -9,7 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.records import NewRows
 from .._fit import Fit
+from .._modifiers.images import count_plain, flatten, image_shape, join_images
+from .._modifiers.variables import MAX_COLUMNS
 from .._options import check_choice
 from .._posterior import Points
 from .._warnings import ExtrapolationWarning, warn
@@ -17,6 +20,7 @@ from .effects import two_values
 
 _FAR = 0.25
 """A point is far outside the data when it passes their range by this share of it."""
+_ROUNDING = 1e-9
 
 
 def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, pd.Index]:
@@ -26,9 +30,9 @@ def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, p
         if controls is not None or modifiers is not None:
             raise ValueError("controls or modifiers were given without new; give the treatment too")
         return fit.points, data.index
-    rows = data.encoder.encode(new, controls, modifiers)
+    rows = data.encoder.encode(new, controls, join_images(modifiers))
     points = fit.locate(rows.treatment, rows.controls, rows.modifiers)
-    _warn_if_far(fit, points)
+    _warn_if_far(fit, rows)
     return points, rows.index
 
 
@@ -59,7 +63,7 @@ def pair_up(fit: Fit, start: Points, end: Points) -> tuple[Points, Points]:
         raise ValueError(f"a has {len(start)} rows and b has {len(end)}; give equally many, or one")
     a, b = (np.repeat(side.inputs, count // len(side), axis=0) for side in (start, end))
     d = fit.data.treatment.shape[1]
-    if not np.array_equal(a[:, d:], b[:, d:]):
+    if not np.all(np.abs(a - b)[:, d:] <= _ROUNDING * np.ptp(fit.points.inputs[:, d:], axis=0)):
         raise ValueError("a and b have different modifiers; a contrast moves the treatment alone")
     return Points(a), Points(b)
 
@@ -69,16 +73,29 @@ def fingerprint(points: Points) -> bytes:
     return blake2b(points.inputs.tobytes() + controls).digest()
 
 
-def _warn_if_far(fit: Fit, points: Points) -> None:
-    seen, names = fit.points.inputs, fit.data.names
+def _warn_if_far(fit: Fit, rows: NewRows) -> None:
+    data = fit.data
+    seen, new, names = data.treatment, rows.treatment, list(data.names.treatments)
+    if data.modifiers is not None and rows.modifiers is not None:
+        watched = _watched_modifiers(fit, flatten(data.modifiers).shape[1])
+        seen = np.hstack([seen, flatten(data.modifiers)[:, watched]])
+        new = np.hstack([new, flatten(rows.modifiers)[:, watched]])
+        names += [data.names.modifiers[j] for j in watched]
     low, high = seen.min(axis=0), seen.max(axis=0)
-    beyond = np.maximum(low - points.inputs, points.inputs - high) / (high - low)
+    beyond = np.maximum(low - new, new - high) / np.where(high > low, high - low, np.inf)
     row, column = np.unravel_index(beyond.argmax(), beyond.shape)
     if beyond[row, column] > _FAR:
-        name = (*names.treatments, *names.modifiers)[column]
         warn(
-            f"{name!r} = {points.inputs[row, column]:g} lies far "
+            f"{names[column]!r} = {new[row, column]:g} lies far "
             f"outside the data ({low[column]:g} to {high[column]:g}), where the curve is the "
             "prior's guess",
             ExtrapolationWarning,
         )
+
+
+def _watched_modifiers(fit: Fit, width: int) -> list[int]:
+    """Among pixels or very many columns, some value is always new."""
+    plain, reduction = count_plain(width, image_shape(fit.data)), fit.estimate.reduction
+    if plain <= MAX_COLUMNS:
+        return list(range(plain))
+    return [] if reduction is None else list(reduction.kept)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -12,10 +11,10 @@ from .. import _inference
 from .._fit import Fit
 from .._inference import ConfidenceSet, HypothesisTest
 from .._options import check_alpha, check_count
-from .._posterior import CurveDraws, Functionals, Mixture, Posterior, draw_squared_distances
+from .._posterior import CurveDraws, draw_squared_distances
 from .._runtime import count_threads
 from .._types import Floats
-from .effects import coefficient_functionals
+from .coefficients import CoefficientTable
 from .first_stage import FirstStage, report_first_stage
 from .pieces import take_apart
 from .points import differentiate, fingerprint, locate, pair_up
@@ -31,7 +30,7 @@ if TYPE_CHECKING:
     from .._model import NPIV
 
 
-class NPIVResults:
+class NPIVResults(CoefficientTable):
     """A fitted causal curve. Returned by `NPIV.fit` and `load`.
 
     Wherever a method takes ``new``, it is values of the treatments or, after a formula, a data
@@ -52,44 +51,6 @@ class NPIVResults:
     def __repr__(self) -> str:
         return f"<NPIVResults of {self.model.endog_names!r}, {self.nobs} rows; see summary()>"
 
-    # The coefficient table
-
-    @property
-    def params(self) -> pd.Series:
-        """Each treatment's average effect, then the controls' coefficients.
-
-        The effect is the sample's average derivative, or f(high) - f(low) for two values.
-        """
-        return self._by_name(self._coefficients.mean)
-
-    @property
-    def bse(self) -> pd.Series:
-        """The posterior standard deviations of `params`."""
-        self._require_uncertainty()
-        return self._by_name(self._coefficients.deviation)
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """`params` over `bse`."""
-        return self.params / self.bse
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """For each of `params`, the ``alpha`` at which `conf_int` touches zero."""
-        self._require_uncertainty()
-        return self._by_name(self._coefficients.pvalue())
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed intervals for `params`, in columns 0 and 1."""
-        self._require_uncertainty()
-        return pd.DataFrame(self._coefficients.interval(check_alpha(alpha)), index=self._names)
-
-    def cov_params(self) -> pd.DataFrame:
-        """The posterior covariance of `params`."""
-        self._require_uncertainty()
-        covariance = self._posterior.covariance(self._functionals)
-        return pd.DataFrame(covariance, index=self._names, columns=self._names)
-
     # The fit as a whole
 
     @property
@@ -100,7 +61,7 @@ class NPIVResults:
     @property
     def df_resid(self) -> float:
         """The degrees of freedom of Student's t in intervals; infinite where they are normal."""
-        return self._posterior.dof
+        return self._posterior.dof if self.has_uncertainty else np.inf
 
     @property
     def method(self) -> str:
@@ -111,11 +72,6 @@ class NPIVResults:
     def cov_type(self) -> str:
         """How moments were weighted. The paper's methods assume constant noise."""
         return self._fit.settings.cov_type if self.method == "crossfit" else "nonrobust"
-
-    @property
-    def has_uncertainty(self) -> bool:
-        """False for a point estimate, which has no intervals, bands, balls or samples."""
-        return self.method != "minimax"
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -178,7 +134,7 @@ class NPIVResults:
     def predict(self, new: Any = None, *, controls: Any = None, modifiers: Any = None) -> Floats:
         """The estimated curve, one value for each row of ``new``."""
         points, _ = locate(self._fit, new, controls, modifiers)
-        return self._posterior.mean(points, count_threads())
+        return self._fit.estimate.curve.mean(points, count_threads())
 
     def get_prediction(
         self,
@@ -335,32 +291,3 @@ class NPIVResults:
         from .._storage import save
 
         save(self, path)
-
-    # Internals
-
-    @property
-    def _posterior(self) -> Posterior:
-        return self._fit.estimate.posterior
-
-    @property
-    def _names(self) -> list[str]:
-        names = self._fit.data.names
-        return [*names.treatments, *names.controls]
-
-    @cached_property
-    def _functionals(self) -> Functionals:
-        return coefficient_functionals(self._fit)
-
-    @cached_property
-    def _coefficients(self) -> Mixture:
-        return self._posterior.marginals(self._functionals)
-
-    def _by_name(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=self._names)
-
-    def _require_uncertainty(self) -> None:
-        if not self.has_uncertainty:
-            raise ValueError(
-                f"method={self.method!r} gives a point estimate here, with no uncertainty; "
-                "use predict() and params, or fit with method='crossfit'"
-            )

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike
 
 from .._data.columns import counted
 from .._fit import Fit
+from .._modifiers.reduction import Reduction
+from .._modifiers.varying import VaryingCurve
 from .._options import check_alpha
 from .._posterior import Points
 from .._types import Floats
@@ -52,6 +54,8 @@ def _model_rows(results: NPIVResults) -> Iterator[tuple[str, str]]:
     yield "Controls:", _abbreviate(names.controls) or "none"
     if data.modifiers is not None:
         yield "Modifiers:", _role(names.modifiers, data.modifiers.shape)
+    if fit.estimate.reduction is not None:
+        yield "Features:", _features(fit, fit.estimate.reduction)
     rows = f"{data.nobs:,} used, {data.n_missing + data.n_zero_weight:,} dropped"
     if data.extra is not None:
         rows += f", {len(data.extra.treatment):,} more in the first stage"
@@ -67,6 +71,20 @@ def _model_rows(results: NPIVResults) -> Iterator[tuple[str, str]]:
     yield "Learner:", fit.estimate.first_stage.learner
     if results.has_uncertainty:
         yield "Kernel:", _heaviest_kernel(results)
+
+
+def _features(fit: Fit, reduction: Reduction) -> str:
+    """What stands for many modifiers in the curve."""
+    kept = [fit.data.names.modifiers[j] for j in reduction.kept]
+    parts = [_abbreviate(kept)] if kept else []
+    if (rows := fit.estimate.first_stage.rows) is not None:
+        parts.append(
+            f"{reduction.n_learned} learned without the {len(rows):,} rows that fit the curve"
+        )
+    return (
+        f"{' and '.join(parts)}. The intervals take the features as given: they are for the "
+        "average curve of rows with the same features."
+    )
 
 
 def _method(results: NPIVResults) -> str:
@@ -137,8 +155,7 @@ def _curve_table(results: NPIVResults, slices: Slices, treatment: Variable, alph
     columns = [[f"{_QUANTILES[j]:.0%}" for j in first], [treatment.text(v) for v in values]]
     headers = ["quantile", "value"]
     wanted = {"curve": points}
-    components = results._fit.estimate.posterior.components
-    if all(part.factor.shape.family != "matern12" for part in components):
+    if "matern12" not in _families(results._fit):
         wanted["slope"] = replace(points, derivative=treatment.columns.start)
     for title, where in wanted.items():
         estimates, unit = _estimates(results, where, alpha)
@@ -155,14 +172,21 @@ def _curve_table(results: NPIVResults, slices: Slices, treatment: Variable, alph
     )
 
 
+def _families(fit: Fit) -> list[str]:
+    curve = fit.estimate.curve
+    if isinstance(curve, VaryingCurve):
+        return [curve.draws.shape.family]
+    return [part.factor.shape.family for part in curve.components]
+
+
 def _estimates(results: NPIVResults, points: Points, alpha: float) -> tuple[Floats, float]:
     """Columns of estimates and any intervals, and the size of a difference that matters."""
-    posterior = results._fit.estimate.posterior
+    estimate = results._fit.estimate
     if not results.has_uncertainty:
-        mean = posterior.mean(points)
+        mean = estimate.curve.mean(points)
         spread = np.ptp(mean) if points.derivative is None else np.abs(mean).max()
         return mean[:, None], float(spread) / 10
-    prediction = Prediction(posterior, points, pd.RangeIndex(len(points)))
+    prediction = Prediction(estimate.posterior, points, pd.RangeIndex(len(points)))
     table = np.column_stack([prediction.predicted_mean, prediction.conf_int(alpha)])
     return table, float(prediction.se_mean.min())
 

@@ -31,5 +31,5 @@ def check_fit(fit: Fit) -> None:
         if codes is not None and not (codes.min() >= 0 and codes.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
     first = next(fit.points.blocks(1))
-    if not np.isfinite(fit.estimate.posterior.mean(first)).all():
+    if not np.isfinite(fit.estimate.curve.mean(first)).all():
         raise ValueError("its curve is not finite")

@@ -12,11 +12,15 @@ from .._data import Data, ExtraRows, Names
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
 from .._fit import Fit
+from .._gp import PriorDraws
 from .._kernels import RBF, Matern, Polynomial, Shape
 from .._learners import MLP, ConvNet
 from .._lowrank import Factor
 from .._methods.recipe import Estimate, Settings
 from .._modifiers.basis import MainEffects
+from .._modifiers.layers import Convolution, Embedding, Perceptron
+from .._modifiers.reduction import Reduction
+from .._modifiers.varying import Coefficients, VaryingCurve
 from .._posterior import Component, Posterior, Scaling
 from .._second_stage.solve import ModelTable
 from .learners import UnsavedLearner
@@ -32,6 +36,13 @@ RECORDS: dict[str, type[Any]] = {
     "settings": Settings,
     "estimate": Estimate,
     "main_effects": MainEffects,
+    "reduction": Reduction,
+    "varying_curve": VaryingCurve,
+    "coefficients": Coefficients,
+    "prior_draws": PriorDraws,
+    "embedding": Embedding,
+    "convolution": Convolution,
+    "perceptron": Perceptron,
     "posterior": Posterior,
     "scaling": Scaling,
     "component": Component,

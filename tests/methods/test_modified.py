@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 
 import fil_stats as fil
 
@@ -58,5 +59,81 @@ def test_a_modifier_is_not_an_instrument():
 def test_demand():
     sample = fil.designs.demand(1000).sample(0)
     points, modifiers = sample.test_treatment, sample.test_modifiers
-    miss = sample.fit().predict(points, modifiers=modifiers) - sample.truth(points, modifiers)
+    miss = sample.fit(learner="ridge").predict(points, modifiers=modifiers) - sample.truth(
+        points, modifiers
+    )
     assert np.log10(np.mean(miss**2)) < 2.4
+
+
+def draw(n=800, seed=0):
+    rng = np.random.default_rng(seed)
+    z, u, w = rng.normal(size=(3, n))
+    m = rng.uniform(-1, 1, n)
+    x = 1.5 * z + u
+    return pd.DataFrame({"y": x * (1 + m) + 3 * m + w + u, "x": x, "z": z, "w": w, "m": m, "u": u})
+
+
+def assert_finds(results, truth, x=1.0):
+    m = np.array([-0.8, 0.0, 0.8])
+    prediction = results.get_prediction(np.full(3, x), modifiers=m)
+    assert np.abs((prediction.predicted_mean - truth(m)) / prediction.se_mean).max() < 3.5
+    assert prediction.se_mean.max() < 0.5
+
+
+def test_a_control_that_is_a_modifier_follows_it():
+    data = draw()
+    model = fil.NPIV.from_formula("y ~ m + w + [x ~ z]", data, modifiers=["m"], learner="linear")
+    assert_finds(model.fit(), lambda m: 1 + 4 * m + data.w.mean())
+    controls = data[["m", "w"]].to_numpy() * 2
+    model = fil.NPIV(data.y, data.x, data.z, controls, modifiers=data.m, learner="linear")
+    assert_finds(model.fit(), lambda m: 1 + 4 * m + data.w.mean())
+
+
+def test_a_two_valued_treatment():
+    data = draw(2000)
+    x = 1.0 * (data.x > 0)
+    y = x * (1 + data.m) + data.u
+    results = fil.NPIV(y, x, data.z, modifiers=data.m, learner="linear").fit()
+    assert_finds(results, lambda m: 1 + m)
+    assert results.params.iloc[0] == pytest.approx(1 + data.m.mean(), abs=3 * results.bse.iloc[0])
+
+
+def test_weights_move_the_average_effect():
+    data = draw()
+    weights = 1.2 + data.m
+    model = fil.NPIV(data.y, data.x, data.z, modifiers=data.m, weights=weights, learner="linear")
+    results = model.fit()
+    expected = np.average(1 + data.m, weights=weights)
+    assert results.params["x"] == pytest.approx(expected, abs=3 * results.bse["x"])
+
+
+def test_copied_rows_in_clusters_keep_the_original_errors():
+    data = draw(500)
+    copies = data.loc[data.index.repeat(4)].reset_index()
+    options = {"modifiers": ["m"], "learner": "linear", "kernel": "linear"}
+    once = fil.NPIV.from_formula("y ~ [x ~ z]", data, **options).fit()
+    model = fil.NPIV.from_formula("y ~ [x ~ z]", copies, **options)
+    clustered = model.fit(cov_type="cluster", groups="index")
+    assert clustered.bse["x"] == pytest.approx(once.bse["x"], rel=0.2)
+
+
+def test_a_linear_kernel_with_sparse_instruments():
+    data = draw()
+    dummies = sparse.csr_array(np.eye(8)[pd.qcut(data.z, 8, labels=False)])
+    model = fil.NPIV(data.y, data.x, dummies, modifiers=data.m, kernel="linear", learner="ridge")
+    results = model.fit()
+    assert_finds(results, lambda m: 1 + 4 * m + data.w.mean())
+    slopes = results.get_prediction([-2.0, 2.0], modifiers=0.5, derivative=True).predicted_mean
+    assert slopes[0] == pytest.approx(slopes[1], abs=0.02)
+
+
+def test_a_bend_that_the_instruments_barely_see_widens_the_intervals():
+    covered = []
+    for seed in range(6):
+        data = draw(seed=seed)
+        y = data.y - data.w + 0.5 * np.sin(data.x)
+        results = fil.NPIV(y, data.x, data.z, modifiers=data.m, learner="linear").fit()
+        lower, upper = results.get_prediction(derivative=True).conf_int(0.1).T
+        slope = 1 + data.m + 0.5 * np.cos(data.x)
+        covered.append(np.mean((lower < slope) & (slope < upper)))
+    assert np.mean(covered) > 0.8

@@ -1,0 +1,134 @@
+"""Many modifiers, or images, reduced to a few features that the kernel can take.
+
+A network that has seen a row's outcome puts that row's error into its features. So it is trained on
+half of the rows, and only the other half gives moments. Where it adds nothing to the few variables
+that matter on their own, it is dropped and every row gives moments.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data import Data
+from .._first_stage.screening import few_raw_instruments
+from .._frame import SPANNED, Frame
+from .._learners.validation import assign_folds
+from .._linalg import inverse_root
+from .._posterior import Scaling
+from .._runtime import Runtime
+from .._types import Floats, Ints
+from .images import flatten, image_shape
+from .layers import Embedding
+from .selection import (
+    LEARNED,
+    added_pvalue,
+    expand,
+    gentle_scaling,
+    keep_variables,
+    linear_directions,
+    products,
+)
+
+_LEVEL = 1e-3
+_MAX_TRAINING_ROWS = 20_000
+_BLOCK_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Maps modifiers, in the data's units, to features and to further controls.
+
+    The controls keep out of the instruments what the features miss: linear effects of the
+    modifiers, and the network's predictions of the treatments and instruments.
+    """
+
+    kept: Ints
+    """The columns that are features as they are."""
+    embedded: Ints
+    """The columns that the network reads."""
+    embedding: Embedding | None
+    """Gives the learned features, then the predictions."""
+    scaling: Scaling
+    directions: Floats
+    transform: Floats
+    """Makes the further controls independent of each other and of the model's own."""
+
+    @property
+    def n_learned(self) -> int:
+        return 0 if self.embedding is None else LEARNED
+
+    def __call__(self, modifiers: NDArray[Any]) -> tuple[Floats, Floats]:
+        features, controls = self._parts(flatten(modifiers))
+        return features, controls @ self.transform
+
+    def _parts(self, flat: NDArray[Any]) -> tuple[Floats, Floats]:
+        learned = np.empty((len(flat), 0))
+        if self.embedding is not None:
+            learned = self.embedding(flat[:, self.embedded])
+        summary = _project(flat, self.scaling, self.directions)
+        features = np.hstack([flat[:, self.kept], learned[:, :LEARNED]], dtype=float)
+        return features, np.hstack([summary, learned[:, LEARNED:]])
+
+
+def learn_reduction(
+    data: Data, frame: Frame, seed: int, runtime: Runtime
+) -> tuple[Reduction, Ints | None]:
+    """The reduction, and the rows that may give moments if not all."""
+    from .feature_network import learn_embedding
+
+    assert data.modifiers is not None
+    flat, shape = flatten(data.modifiers), image_shape(data)
+    scaling = gentle_scaling(flat)
+    directions = linear_directions(flat, scaling, frame)
+    summary = _project(flat, scaling, directions)
+    kept = keep_variables(data, frame, summary)
+    embedded = np.setdiff1d(np.arange(flat.shape[1]), kept)
+    if shape is not None:
+        embedded = np.arange(flat.shape[1] - np.prod(shape), flat.shape[1])
+
+    halves = assign_folds(data.nobs, data.groups, 2, seed)
+    first, second = np.flatnonzero(halves == 0), np.flatnonzero(halves == 1)
+    first = np.random.default_rng(seed).permutation(first)[:_MAX_TRAINING_ROWS]
+    exposures = np.hstack([frame.treatments, few_raw_instruments(frame, data.instruments)])
+    embedding = learn_embedding(data, frame, first, kept, embedded, exposures, seed, runtime)
+    reduction = Reduction(kept, embedded, embedding, scaling, directions, np.empty((0, 0)))
+    features, controls = reduction._parts(flat)
+    rows: Ints | None = second
+    if shape is None and not _adds(frame, second, features, controls, summary, exposures):
+        reduction, rows = replace(reduction, embedding=None), None
+        features, controls = features[:, : len(kept)], summary
+
+    # The features' own lines are among their main effects.
+    lines = frame.orthonormalize(features - features.mean(axis=0), frame.exogenous)
+    added = frame.partial(controls, np.hstack([frame.exogenous, lines]))
+    added = added if rows is None else added[rows] - added[rows].mean(axis=0)
+    return replace(reduction, transform=inverse_root(added.T @ added / len(added), SPANNED)), rows
+
+
+def _adds(
+    frame: Frame, rows: Ints, features: Floats, controls: Floats, summary: Floats, exposures: Floats
+) -> bool:
+    """Whether the network predicts anything, at rows that it has not seen, beyond the rest."""
+    kept, learned = np.hsplit(features[rows], [features.shape[1] - LEARNED])
+    predictions = controls[rows, summary.shape[1] :]
+    x, curves = frame.inputs[rows], expand(kept)
+    main = np.hstack([frame.exogenous[rows], summary[rows], curves])
+    slopes = products(learned, np.column_stack([np.ones(len(rows)), x]))
+    tests = [
+        (slopes, np.hstack([main, x, products(curves, x)]), frame.response[rows, None]),
+        (predictions, main, exposures[rows]),
+    ]
+    for block, columns, responses in tests:
+        basis = columns @ inverse_root(columns.T @ columns)
+        if added_pvalue(block, basis, responses - basis @ (basis.T @ responses)) < _LEVEL:
+            return True
+    return False
+
+
+def _project(flat: NDArray[Any], scaling: Scaling, directions: Floats) -> Floats:
+    blocks = np.split(flat, np.arange(_BLOCK_ROWS, len(flat), _BLOCK_ROWS))
+    return np.vstack([scaling(block) @ directions for block in blocks])

@@ -1,0 +1,47 @@
+"""Which columns of the modifiers belong together, as the dummies of one category do."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats, Ints
+
+MAX_VARIABLES = 6
+"""The most modifiers that the kernel takes as they are. A set of dummies counts as one."""
+MAX_COLUMNS = 100
+"""And the most columns that they may have between them."""
+
+
+def list_variables(columns: NDArray[Any]) -> list[Ints]:
+    """Each run of dummies of which no row has two, and each other column."""
+    dummy = np.all((columns == 0) | (columns == 1), axis=0)
+    variables: list[list[int]] = []
+    taken = np.zeros(len(columns), dtype=bool)
+    for j, column in enumerate(columns.T):
+        if j and dummy[j - 1] and dummy[j] and not column[taken].any():
+            variables[-1].append(j)
+            taken |= column == 1
+        else:
+            variables.append([j])
+            taken = column == 1
+    return [np.array(variable) for variable in variables]
+
+
+def are_few(modifiers: NDArray[Any]) -> bool:
+    if modifiers.ndim > 2 or modifiers.shape[1] > MAX_COLUMNS:
+        return False
+    return len(list_variables(modifiers)) <= MAX_VARIABLES
+
+
+def spread_lengthscales(standard: Floats, variables: list[Ints]) -> Floats:
+    """A matrix that takes a lengthscale for each variable to one for each standard column.
+
+    The levels of a category end up equally far apart, however rare they are.
+    """
+    spread = np.zeros((standard.shape[1], len(variables)))
+    for j, columns in enumerate(variables):
+        spread[columns, j] = 1.0 if len(columns) == 1 else np.ptp(standard[:, columns], axis=0)
+    return spread
