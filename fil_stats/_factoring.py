@@ -63,7 +63,8 @@ def typical_rows(x: Floats, count: int = 1000) -> Ints:
     if len(x) <= count:
         return np.arange(len(x))
     order = np.argsort(x[:, 0]) if x.shape[1] == 1 else np.lexsort(x.T)
-    return order[((np.arange(count) + 0.5) * len(x) / count).astype(int)]
+    picks: Ints = (2 * np.arange(count) + 1) * len(x) // (2 * count)
+    return order[picks]
 
 
 def is_saturated(x: Floats) -> bool:

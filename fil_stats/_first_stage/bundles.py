@@ -67,7 +67,7 @@ def bundle(frame: Frame, features: Features, targets: Floats, rng: np.random.Gen
     bundle_of_row = np.empty(n, dtype=np.intp)
     bundle_of_row[members] = numbers[np.cumsum(opens) - 1]
     weights = np.ones(n) if noise.weights is None else noise.weights
-    totals = np.bincount(bundle_of_row, weights)
+    totals = np.asarray(np.bincount(bundle_of_row, weights), dtype=float)
     shares = csr_array((weights / totals[bundle_of_row], bundle_of_row, np.arange(n + 1)))
     groups = None if noise.groups is None else noise.groups[first]
     return Rows(

@@ -83,5 +83,7 @@ def _measure(
     inner, spent = frame.noise.inner, max(spent, 1)
     r_squared = 0.0
     if t > 0:
-        r_squared = inner(prediction, moved) ** 2 / inner(prediction, prediction) / len(moved)
-    return t**2 / spent, t**2 * _CHI2_95 / float(chdtri(spent, 0.05)), float(r_squared)
+        r_squared = float(inner(prediction, moved) ** 2 / inner(prediction, prediction)) / len(
+            moved
+        )
+    return t**2 / spent, t**2 * _CHI2_95 / float(chdtri(spent, 0.05)), r_squared

@@ -49,9 +49,7 @@ def build_targets(
 
 def count_components(frame: Frame) -> int:
     """More rows can support finer detail."""
-    return int(np.clip(round(frame.noise.units**0.25), 4, 12)) + 4 * min(
-        frame.inputs.shape[1] - 1, 3
-    )
+    return int(np.clip(round(frame.noise.units**0.25), 4, 12)) + 4 * min(frame.n_treatments - 1, 3)
 
 
 def curved_components(frame: Frame, x: Floats, count: int) -> Floats:

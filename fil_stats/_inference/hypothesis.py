@@ -91,7 +91,7 @@ def can_use_raw(fit: Fit) -> bool:
     features, units = fit.data.instruments, fit.frame.noise.units
     if features.ndim != 2:
         return False
-    count = features.shape[1]
+    count = int(features.shape[1])
     classical = fit.settings.is_classical
     cells = _MAX_CLASSICAL_CELLS if classical else _MAX_RAW_CELLS
     return count <= min(_MAX_RAW, units // 2 if classical else units // 5) and (

@@ -66,7 +66,9 @@ class CurveDraws:
             w -= (w @ part.directions.T * (1 - np.sqrt(part.retained[which]))) @ part.directions
             w = (part.mean[which] + amplitudes[:, None] * w).T
             self._theta[:, columns] -= part.coupling @ w
-            self._parts.append(_ComponentDraws(part, columns, w, amplitudes, rng.integers(2**63)))
+            self._parts.append(
+                _ComponentDraws(part, columns, w, amplitudes, int(rng.integers(2**63)))
+            )
 
     def __call__(self, points: Points, *, exact: bool = True) -> Floats:
         """Values ``(len(points), size)``. Unless ``exact``, a negligible remainder is left out."""
