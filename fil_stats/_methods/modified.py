@@ -13,7 +13,7 @@ from .._linalg import residualize
 from .._modifiers.basis import MainEffects
 from .._modifiers.images import image_shape
 from .._modifiers.interactions import interact
-from .._modifiers.lengthscales import learn_lengthscales
+from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.priors import expecting_bend, observe, product_candidates
 from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few, list_variables
@@ -25,6 +25,7 @@ from .crossfit import learn_instruments
 from .recipe import Estimate, Settings
 
 _FINER = 0.5
+_SMOOTHER = 2.0
 
 
 def fit_modified(data: Data, settings: Settings, learner: Learner, runtime: Runtime) -> Estimate:
@@ -103,5 +104,7 @@ def _learn_smoothness(
     x = adjusted.treatments
     left = residualize(x, adjusted.response, frame.noise.weights)
     slopes = learn_lengthscales(standard, variables, x, np.tile(left[:, None], x.shape[1]))
+    # Slopes are noisier than levels: where they change at all, they may share the level's detail.
+    slopes = np.where(slopes < IRRELEVANT, np.minimum(slopes, _SMOOTHER * own), slopes)
     # The kernel has a main effect of its own, which these columns must be fine enough to cancel.
     return MainEffects.of(frame, modifiers, _FINER * np.minimum(own, slopes)), slopes
