@@ -82,10 +82,10 @@ def assert_finds(results, truth, x=1.0):
 
 def test_a_control_that_is_a_modifier_follows_it():
     data = draw()
-    model = fil.NPIV.from_formula("y ~ m + w + [x ~ z]", data, modifiers=["m"], learner="linear")
+    model = fil.NPIV.from_formula("y ~ m + w + [x ~ z]", data, modifiers=["m"], learner="rbf")
     assert_finds(model.fit(), lambda m: 1 + 4 * m + data.w.mean())
     controls = data[["m", "w"]].to_numpy() * 2
-    model = fil.NPIV(data.y, data.x, data.z, controls, modifiers=data.m, learner="linear")
+    model = fil.NPIV(data.y, data.x, data.z, controls, modifiers=data.m, learner="rbf")
     assert_finds(model.fit(), lambda m: 1 + 4 * m + data.w.mean())
 
 
