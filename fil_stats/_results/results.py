@@ -291,3 +291,9 @@ class NPIVResults(CoefficientTable):
         from .._storage import save
 
         save(self, path)
+
+    def to_r(self) -> Any:
+        """The fit as an R object of class ``fil``. Needs R, rpy2 and the R package filstats."""
+        from .._r.export import to_r
+
+        return to_r(self)
