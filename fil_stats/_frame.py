@@ -10,12 +10,13 @@ import numpy as np
 from ._data import Data
 from ._factoring import covering_points, typical_rows
 from ._kernels import median_distance
-from ._linalg import inverse_root
+from ._linalg import inverse_root, subtract_product
 from ._noise import NoiseModel
 from ._posterior import Points, Scaling
 from ._types import Floats, Ints
 
 _ALL = slice(None)
+_TINY = np.finfo(float).tiny
 SPANNED = 1e-8
 """A column with less than this share of its variance outside a basis is taken to lie in it."""
 
@@ -51,6 +52,19 @@ class Frame:
             NoiseModel(cov_type, len(outcome), weights, groups, parameters, threads),
             data.treatment.shape[1],
         )
+
+    def take(self, rows: Ints) -> Frame:
+        """Some of the rows, in the same standard units."""
+        weights, groups = self.noise.weights, self.noise.groups
+        noise = replace(
+            self.noise,
+            nobs=len(rows),
+            weights=None if weights is None else weights[rows] / weights[rows].mean(),
+            groups=None if groups is None else groups[rows],
+        )
+        points = Points(self.points.inputs[rows], self.raw_controls[rows])
+        outcome, curved = self.outcome[rows], self.curved[rows]
+        return replace(self, outcome=outcome, points=points, curved=curved, noise=noise)
 
     def with_curved(self, curved: Floats) -> Frame:
         if not curved.shape[1]:
@@ -127,17 +141,20 @@ class Frame:
         floor = 1e-8 * float(self.outcome.std())
         return max(float(np.sqrt(self.noise.mean_square(self.response))), floor)
 
-    def partial(self, columns: Floats, basis: Floats | None = None) -> Floats:
+    def partial(
+        self, columns: Floats, basis: Floats | None = None, *, overwrite: bool = False
+    ) -> Floats:
         """Regress an orthonormal basis, by default the controls', out of ``columns``."""
         basis = self.basis if basis is None else basis
-        return columns - basis @ (self.noise.inner(basis, columns) / len(basis))
+        coefficients = self.noise.inner(columns, basis).T / len(basis)
+        return subtract_product(columns if overwrite else columns.copy(), basis, coefficients)
 
     def orthonormalize(self, block: Floats, basis: Floats, floor: float = SPANNED) -> Floats:
         """Uncorrelated columns of mean square 1 that span what ``block`` adds to ``basis``."""
         if not block.shape[1]:
             return block
-        block = block / np.sqrt(np.mean(block**2, axis=0)).clip(np.finfo(float).tiny)
+        block = block / np.sqrt(np.einsum("ij,ij->j", block, block) / len(block)).clip(_TINY)
         for _ in range(2):  # The second pass removes the rounding error of the first.
-            block = self.partial(block, basis)
+            self.partial(block, basis, overwrite=True)
             block = block @ inverse_root(self.noise.inner(block, block) / len(block), floor)
         return block

@@ -7,6 +7,7 @@ import numpy as np
 from ._types import Floats
 
 _RANK_TOLERANCE = 1e-11
+_BLOCK_ROWS = 4096
 
 
 def inverse_root(gram: Floats, floor: float | None = None) -> Floats:
@@ -30,4 +31,16 @@ def regress(basis: Floats, columns: Floats, weights: Floats | None = None) -> Fl
 
 def residualize(basis: Floats, columns: Floats, weights: Floats | None = None) -> Floats:
     """What ``basis`` leaves unexplained of ``columns``."""
-    return columns - basis @ regress(basis, columns, weights)
+    return subtract_product(columns.astype(float), basis, regress(basis, columns, weights))
+
+
+def subtract_product(target: Floats, left: Floats, right: Floats) -> Floats:
+    """``target -= left @ right`` in blocks of rows, which spares a temporary as large as target."""
+    if left.shape[1]:
+        for rows in row_blocks(len(target)):
+            target[rows] -= left[rows] @ right
+    return target
+
+
+def row_blocks(count: int) -> list[slice]:
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, count, _BLOCK_ROWS)]

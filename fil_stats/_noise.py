@@ -68,7 +68,10 @@ class NoiseModel:
             which = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
             moments = self.inner(errors, errors)[np.ix_(which, which)] / self.nobs
             return self.correction * moments * self.inner(columns, columns)
-        scores = np.hstack([b * u[:, None] for b, u in zip(blocks, residuals, strict=True)])
+        scores = np.hstack(blocks)
+        edges = np.cumsum([block.shape[1] for block in blocks])[:-1]
+        for part, errors in zip(np.hsplit(scores, edges), residuals, strict=True):
+            part *= errors[:, None]  # noqa: PLW2901
         return self.variance(scores, np.ones(self.nobs))
 
     def long_run(self, errors: Floats) -> Floats:

@@ -10,7 +10,7 @@ from .columns import counted, listing
 from .limits import row_chunks
 from .rank import extend, fingerprints, profile, sketch, within
 
-MAX_RANK_CHECK = 2_000
+MAX_RANK_CHECK = 1_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._frame import SPANNED, Frame
+from .._linalg import subtract_product
 from .._types import Features, Floats, Ints
 from .crossfit import Learned
 
 FEW_INSTRUMENTS = 3
 """Up to this many raw instruments are used as they are, beside what is learned."""
 _THRESHOLD = 2.0
+_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Instruments:
     noise: Floats
     """The part of ``columns' W columns`` that is the learner's estimation error."""
     errors: Floats
-    """For each learned column, its target less what the instruments predict of it."""
+    """Each column's target, less what the instruments predict of it. Empty without noise."""
 
     def head(self, count: int) -> Instruments:
         noise = self.noise[:count, :count]
@@ -55,26 +57,20 @@ def raw_instruments(frame: Frame, features: Features, rows: Ints | None = None) 
 
 def screen(frame: Frame, learned: Learned, targets: Floats, raw: Floats) -> Instruments:
     """Add to ``raw`` the predictions of the treatments, then those of curved functions of them."""
-    k = learned.predictions.shape[1]
-    d = frame.inputs.shape[1]
-    targets = frame.partial(targets)
-    columns = raw
-    loadings = np.zeros((k, raw.shape[1]))
+    k, d = learned.predictions.shape[1], frame.n_treatments
+    columns, loadings = raw, np.zeros((k, raw.shape[1]))
     straight = 0
     for block in (slice(0, d), slice(d, k - 1)):
-        directions, candidates = _principal(frame, learned, block, columns, loadings)
-        errors = frame.partial(targets @ directions, columns)
-        noise = np.sum(directions * (learned.noise @ directions), axis=0)
-        kept = [
-            (not learned.out_of_fold and block.start == 0)
-            or t_statistic(frame, candidates[:, j], errors[:, j], noise[j]) > _THRESHOLD
-            for j in range(len(noise))
-        ]
-        columns = np.hstack([columns, candidates[:, kept]])
-        loadings = np.hstack([loadings, directions[:, kept]])
+        directions, overlap = _principal(frame, learned, block, columns)
+        combined = directions - loadings @ overlap
+        if learned.out_of_fold or block.start > 0:
+            kept = _predictive(frame, learned, targets, columns, directions, overlap, combined)
+            directions, overlap, combined = directions[:, kept], overlap[:, kept], combined[:, kept]
+        added = subtract_product(learned.predictions @ directions, columns, overlap)
+        columns, loadings = np.hstack([columns, added]), np.hstack([loadings, combined])
         straight = columns.shape[1] if block.start == 0 else straight
     noise = loadings.T @ learned.noise @ loadings
-    errors = frame.partial(targets @ loadings, columns)
+    errors = _errors(frame, targets @ loadings, columns) if noise.any() else columns[:0]
     return Instruments(columns, raw.shape[1], straight, noise, errors)
 
 
@@ -97,19 +93,46 @@ def t_statistic(frame: Frame, instrument: Floats, target: Floats, noise: float) 
 
 
 def _principal(
-    frame: Frame, learned: Learned, block: slice, columns: Floats, loadings: Floats
+    frame: Frame, learned: Learned, block: slice, columns: Floats
 ) -> tuple[Floats, Floats]:
     """The principal components of what a block of predictions adds to ``columns``.
 
-    Returns them as combinations of the targets, and as columns. The targets play no part in it.
+    They are ``predictions @ directions - columns @ overlap``. The targets play no part in it.
     """
     n, k = learned.predictions.shape
     predictions = learned.predictions[:, block]
     overlap = frame.noise.inner(columns, predictions) / n
-    added = predictions - columns @ overlap
-    gram = frame.noise.inner(added, added) / n
-    values, vectors = np.linalg.eigh(gram)
-    floor = SPANNED * (np.trace(gram) + np.sum(overlap**2)) + 1e-24
-    leading = np.flatnonzero(values > floor)[::-1]
+    gram = frame.noise.inner(predictions, predictions) / n
+    values, vectors = np.linalg.eigh(gram - overlap.T @ overlap)
+    leading = np.flatnonzero(values > SPANNED * np.trace(gram) + 1e-24)[::-1]
     rotation = vectors[:, leading] / np.sqrt(values[leading])
-    return (np.eye(k)[:, block] - loadings @ overlap) @ rotation, added @ rotation
+    return np.eye(k)[:, block] @ rotation, overlap @ rotation
+
+
+def _predictive(
+    frame: Frame,
+    learned: Learned,
+    targets: Floats,
+    columns: Floats,
+    directions: Floats,
+    overlap: Floats,
+    combined: Floats,
+) -> list[bool]:
+    """Whether each component predicts its own combination of the targets, given ``columns``."""
+    noise = np.sum(combined * (learned.noise @ combined), axis=0)
+    kept = []
+    for start in range(0, len(noise), _AT_ONCE):
+        some = slice(start, start + _AT_ONCE)
+        components = learned.predictions @ directions[:, some]
+        subtract_product(components, columns, overlap[:, some])
+        errors = _errors(frame, targets @ combined[:, some], columns)
+        kept += [
+            t_statistic(frame, *each) > _THRESHOLD
+            for each in zip(components.T.copy(), errors.T.copy(), noise[some], strict=True)
+        ]
+    return kept
+
+
+def _errors(frame: Frame, targets: Floats, columns: Floats) -> Floats:
+    """Overwrite ``targets`` with what the controls and ``columns`` leave of them."""
+    return frame.partial(frame.partial(targets, overwrite=True), columns, overwrite=True)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._factoring import Accuracy, factor_for
 from .._frame import Frame
 from .._kernels import RBF, shape_of
-from .._linalg import regress
+from .._linalg import regress, row_blocks
 from .._types import Floats
 
 _LENGTH = 0.7
@@ -17,7 +18,6 @@ _ACCURACY = Accuracy(1e-4, 1e-4, 150)
 _LEADING_SCALE = 0.7
 _OUTCOME_SCALE = 0.5
 _PROBES = 8
-_BLOCK_ROWS = 16_384
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,13 @@ def build_targets(
     """Use the principal components of GP draws, which carry what very many draws would."""
     n, d = frame.inputs.shape
     x = frame.inputs if extra is None else np.vstack([frame.inputs, frame.input_scaling(extra)])
-    components = curved_components(frame, x, count_components(frame) if curved else 0)
-    columns = np.column_stack([x, components, np.zeros(len(x))])
+    columns = curved_components(frame, x, count_components(frame) if curved else 0)
+    variance = d + np.einsum("ij,ij->", columns, columns) / len(x)
+    columns = np.column_stack([x, columns, np.zeros(len(x))])
     columns[:n, -1] = (frame.outcome - frame.outcome.mean()) * _OUTCOME_SCALE / frame.outcome_scale
     mixing = np.zeros((columns.shape[1], _PROBES + 1))
     draws = rng.standard_normal((columns.shape[1] - 1, _PROBES))
-    mixing[:-1, :-1] = draws / np.sqrt(d + np.sum(components**2) / len(x))
+    mixing[:-1, :-1] = draws / np.sqrt(variance)
     mixing[-1, -1] = 1 / _OUTCOME_SCALE
     return Targets(columns[:n], columns[n:], mixing)
 
@@ -70,9 +71,13 @@ def curved_components(frame: Frame, x: Floats, count: int) -> Floats:
     # An eigenvector's sign is arbitrary, and rounding must not flip what the learner sees.
     skew = (sample.sum(axis=1) + 1) ** 3 @ (features @ rotation)
     rotation *= np.where(skew < 0, -1.0, 1.0)
+    # Solving for the rotation once is cheaper than solving for every row's features.
+    mixing = solve_triangular(factor.cholesky, rotation, trans="T", lower=True)
     slopes = slopes @ rotation
-    blocks = np.split(x, np.arange(_BLOCK_ROWS, len(x), _BLOCK_ROWS))
-    return np.vstack([factor.features(b) @ rotation - _line(b) @ slopes for b in blocks])
+    components = np.empty((len(x), len(leading)))
+    for rows in row_blocks(len(x)):
+        components[rows] = shape.matrix(x[rows], factor.pivots) @ mixing - _line(x[rows]) @ slopes
+    return components
 
 
 def _line(x: Floats) -> Floats:

@@ -15,6 +15,7 @@ from .._frame import Frame
 from .._types import Floats
 
 _LEAST = 1e-3
+_MAX_ROWS = 50_000
 
 
 def observed_bend(frame: Frame, instruments: Floats) -> float:
@@ -23,11 +24,16 @@ def observed_bend(frame: Frame, instruments: Floats) -> float:
     It is the larger of two regressions' departures: without and with the first-stage error as a
     control. A bend that confounding cancels in the first shows in the second.
     """
+    if len(frame.outcome) > _MAX_ROWS:
+        rows = np.sort(
+            np.random.default_rng(0).choice(len(frame.outcome), _MAX_ROWS, replace=False)
+        )
+        frame, instruments = frame.take(rows), instruments[rows]
     noise = frame.noise
     line = frame.orthonormalize(frame.treatments, frame.basis)
     bends = curved_components(frame, frame.inputs, count_components(frame))
     bends = frame.orthonormalize(bends, np.hstack([frame.basis, line]))
-    moved = frame.treatments - frame.partial(frame.treatments, instruments)
+    moved = instruments @ noise.inner(instruments, frame.treatments)
     control = frame.orthonormalize(moved, np.hstack([frame.basis, line]))
     squares = [(_LEAST * frame.outcome_scale) ** 2]
     for others in (line, np.hstack([line, control])):

@@ -97,9 +97,7 @@ def make_candidate(
     if isinstance(kernel, Polynomial):
         amplitudes, prior = _POLYNOMIAL_AMPLITUDES, _POLYNOMIAL_AMPLITUDES**-0.5
     variances = amplitudes**2 * _anchor_variance(factor, frame, trend, anchor)
-    return Candidate(
-        label_of(kernel), factor, variances, share * prior / prior.sum()
-    )
+    return Candidate(label_of(kernel), factor, variances, share * prior / prior.sum())
 
 
 def list_shapes(kernel: Kernel, frame: Frame, lengths: Sequence[float]) -> list[Shape]:
