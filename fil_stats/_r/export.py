@@ -43,6 +43,6 @@ def _connect() -> Any:
 
 def _transport(request: Any, callback: Any) -> Any:
     def run_learner(job: bytearray) -> bytes:
-        return bytes(callback(session.to_raw(job)).memoryview())
+        return session.from_raw(callback(session.to_raw(job)))
 
-    return session.to_raw(serve(request.memoryview(), run_learner))
+    return session.to_raw(serve(session.from_raw(request), run_learner))

@@ -50,10 +50,19 @@ def library_path_restored() -> Iterator[None]:
 
 
 @contextmanager
-def own_libpython_first() -> Iterator[None]:
-    """R's library path would give worker processes the system's libpython, not this Python's."""
+def worker_processes() -> Iterator[None]:
+    """Let joblib start workers, and stop them afterwards, since R exits without telling Python.
+
+    R's library path would give them the system's libpython, so this Python's is put first.
+    """
+    from joblib.externals.loky import reusable_executor
+
     with library_path_restored():
-        folders = [sysconfig.get_config_var("LIBDIR"), os.environ.get(_LIBRARY_PATH)]
-        if all(folders):
-            os.environ[_LIBRARY_PATH] = os.pathsep.join(folders)
-        yield
+        if (folder := sysconfig.get_config_var("LIBDIR")) and _LIBRARY_PATH in os.environ:
+            os.environ[_LIBRARY_PATH] = folder + os.pathsep + os.environ[_LIBRARY_PATH]
+        try:
+            yield
+        finally:
+            # Asking joblib for its executor would start one.
+            if stop := getattr(getattr(reusable_executor, "_executor", None), "terminate", None):
+                stop()

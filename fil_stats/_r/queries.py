@@ -13,7 +13,7 @@ from .._model import NPIV
 from .._results import NPIVResults
 from .._results.points import differentiate, locate
 from .._types import Floats
-from .process import own_libpython_first
+from .process import worker_processes
 from .report import report
 
 Rows = dict[str, Any]
@@ -79,7 +79,7 @@ def coverage(results: NPIVResults, learner: Any, **options: Any) -> dict[str, An
         fit = results._fit
         model = NPIV._from_data(fit.data, fit.settings.kernels, fit.settings.trend, learner)
         results = NPIVResults(model, fit)
-    with own_libpython_first():
+    with worker_processes():
         study = results.check_coverage(**options)
     tables = {level: study.summary(1 - level) for level in study.levels}
     return {

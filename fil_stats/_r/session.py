@@ -68,6 +68,12 @@ def to_raw(content: bytearray) -> Any:
     return start().ByteSexpVector.from_memoryview(memoryview(content))
 
 
+def from_raw(vector: Any) -> bytes:
+    """The bytes of an R raw vector, which rpy2 would otherwise read one at a time."""
+    library = start().openrlib
+    return bytes(library.ffi.buffer(library.RAW(vector.__sexp__._cdata), len(vector)))
+
+
 def is_r_object(value: object) -> bool:
     """Whether ``value`` comes from rpy2, which this does not import."""
     return type(value).__module__.startswith("rpy2.")
@@ -75,4 +81,4 @@ def is_r_object(value: object) -> bool:
 
 def from_r(value: Any) -> Any:
     """An R data frame, vector or array as pandas or NumPy data, with every ``NA`` missing."""
-    return wire.decode(function(_SERIALIZE)(value).memoryview())
+    return wire.decode(from_raw(function(_SERIALIZE)(value)))

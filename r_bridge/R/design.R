@@ -96,20 +96,23 @@ encode <- function(design, variables) {
 
 conform <- function(x, name, design) {
   levels <- design$xlevels[[name]]
-  if (is.null(levels)) {
-    if (is.factor(x) || is.character(x) || is.complex(x)) {
-      abort(design$role, " ", quoted(name), " must hold real numbers, but holds ", quoted(x[1]))
-    }
-    return(if (is.null(dim(x))) as.double(x) else x + 0)
-  }
+  what <- paste(design$role, quoted(name))
+  if (is.null(levels)) return(as_numbers(x, what))
   if (is.factor(x) && identical(levels(x), levels)) return(x)
   coded <- factor(as.character(x), levels, exclude = NULL)
   unseen <- unique(as.character(x[is.na(coded) & !is.na(x)]))
   if (length(unseen)) {
-    abort(design$role, " ", quoted(name), " has the unseen level ", quoted(unseen),
+    abort(what, " has the unseen level ", quoted(unseen),
           ", which is not in the fitted rows; use one of ", quoted(levels))
   }
   coded
+}
+
+as_numbers <- function(x, what) {
+  if (is.factor(x) || is.character(x) || is.complex(x)) {
+    abort(what, " must hold real numbers, but holds ", quoted(x[1]))
+  }
+  if (is.null(dim(x))) as.double(x) else x + 0
 }
 
 # For each term that is not sent whole, a list of its columns in the model matrix.

@@ -74,6 +74,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
     formula, as_modifier_formula(modifiers), data, c(weights$name, cluster$name)
   )
   action <- if (missing(na.action)) getOption("na.action") else na.action
+  action <- match.fun(action %||% stats::na.pass)
   built <- build_frame(formula, roles, data, extras, action)
   frame <- built$frame
   designs <- sapply(names(roles), learn_design, roles, frame, data, simplify = FALSE)
@@ -102,7 +103,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   fit[c("call", "formula", "designs", "model")] <- list(call, formula, designs, frame)
   fit$terms <- attr(frame, "terms")
   fit$na.action <- attr(frame, "na.action")
-  if (identical(match.fun(action %||% stats::na.pass), stats::na.exclude) && length(fit$na.action)) {
+  if (identical(action, stats::na.exclude) && length(fit$na.action)) {
     class(fit$na.action) <- "exclude"
   }
   fit$rows <- NULL

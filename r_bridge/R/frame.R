@@ -4,11 +4,11 @@
 build_frame <- function(formula, roles, data, extras, na_action) {
   variables <- unique(unlist(roles, use.names = FALSE))
   whole <- stats::as.formula(call("~", formula[[2]], join("+", variables)), environment(formula))
-  request <- quote(stats::model.frame(whole, data = data, na.action = drop_missing))
-  request[names(extras)] <- extras
-  drop_missing <- missing_handler(na_action) # nolint: object_usage_linter.
-  force(whole)
-  frame <- tryCatch(eval(request), simpleError = function(error) abort(conditionMessage(error)))
+  arguments <- c(list(whole, data = data, na.action = missing_handler(na_action)), extras)
+  frame <- tryCatch(
+    do.call(stats::model.frame, arguments),
+    simpleError = function(error) abort(conditionMessage(error))
+  )
   left_out <- list(missing = length(attr(frame, "na.action")), zero_weight = 0, notes = list())
   if (is.numeric(frame[["(weights)"]])) {
     unweighted <- frame[["(weights)"]] %in% 0
@@ -31,8 +31,7 @@ build_frame <- function(formula, roles, data, extras, na_action) {
 }
 
 # na.omit() copies the whole frame even when nothing is missing, and says nothing when it is.
-missing_handler <- function(na_action) {
-  action <- match.fun(na_action %||% stats::na.pass)
+missing_handler <- function(action) {
   function(frame) {
     gaps <- names(frame)[vapply(frame, anyNA, NA)]
     if (!length(gaps)) return(frame)

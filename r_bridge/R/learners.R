@@ -82,6 +82,7 @@ learner_server <- function(functions) {
   }
   work <- function(job) {
     rm(list = job$unused, envir = predictors)
+    set.seed(job$seed)
     x <- job$x
     colnames(x) <- paste0("z", seq_len(ncol(x)))
     if (!is.null(job$predictor)) return(as.double(predictors[[job$predictor]](x)))
@@ -92,8 +93,7 @@ learner_server <- function(functions) {
   answer <- function(request) {
     job <- unserialize(request)
     pack(tryCatch(
-      list(value = withCallingHandlers(with_seed(job$seed, work(job)),
-                                       warning = hold, message = hold)),
+      list(value = withCallingHandlers(work(job), warning = hold, message = hold)),
       error = function(error) list(error = enc2utf8(conditionMessage(error))),
       interrupt = function(interrupt) list(interrupted = TRUE)
     ))
@@ -114,12 +114,12 @@ train <- function(learner, x, y, weights) {
   predictor
 }
 
-with_seed <- function(seed, code) {
+keep_generator <- function(code) {
   global <- globalenv()
   before <- global[[".Random.seed"]]
-  on.exit(
-    if (is.null(before)) rm(".Random.seed", envir = global) else global[[".Random.seed"]] <- before
-  )
-  set.seed(seed)
+  on.exit({
+    global[[".Random.seed"]] <- before
+    if (is.null(before)) rm(".Random.seed", envir = global)
+  })
   code
 }

@@ -71,7 +71,7 @@ get_view <- function(object, type, level, treatment, modifier, at, band, unadjus
   view$marks <- isTRUE(view$marks)
   rows <- view$estimates
   view$estimates$group <- factor(rows$group, unique(rows$group))
-  view$heights <- range(rows[setdiff(names(rows), c("group", "x"))], view$reference$fit)
+  view$heights <- range(as.matrix(rows[!names(rows) %in% c("group", "x")]), view$reference$fit)
   if (!is.null(view$histogram)) {
     room <- diff(view$heights)
     view$heights[1] <- view$heights[1] - 0.1 * room

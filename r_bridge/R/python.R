@@ -74,7 +74,7 @@ ask <- function(operation, arguments, object = NULL, functions = list()) {
   request <- list(operation = operation, arguments = portable(arguments))
   request$key <- object$stored$key
   server <- learner_server(functions)
-  exchange <- function() unserialize(connect()(pack(request), server$answer))
+  exchange <- function() keep_generator(unserialize(connect()(pack(request), server$answer)))
   reply <- exchange()
   if (isTRUE(reply$needs_state)) {
     request$state <- object$stored$state
@@ -111,7 +111,10 @@ portable_vector <- function(x, name) {
   }
   if (is.factor(x)) return(structure(as.integer(x), levels = enc2utf8(levels(x))))
   if (is.character(x)) x <- enc2utf8(x)
-  if (is.null(attributes(x))) return(x)
+  if (is.null(attributes(x))) x else strip_attributes(x)
+}
+
+strip_attributes <- function(x) {
   values <- if (is.object(x) && !is.character(x)) as.double(x) else as.vector(x)
   columns <- if (is.matrix(x) && !is.null(colnames(x))) enc2utf8(colnames(x))
   structure(values, dim = if (length(dim(x)) > 1) dim(x), columns = columns)

@@ -1,0 +1,4 @@
+library(testthat)
+library(filstats)
+
+test_check("filstats")

@@ -1,0 +1,46 @@
+test_that("only a path or a URL is ever handed to pip", {
+  expect_refusal(install_filstats("fil-stats"), "path or git URL")
+  expect_refusal(install_filstats(), "path or git URL")
+  expect_identical(as_requirement("https://example.org/a.git"), "git+https://example.org/a.git")
+  expect_identical(as_requirement("git@example.org:a/b.git"), "git+ssh://git@example.org/a/b.git")
+  expect_refusal(install_filstats(tempdir(), tempfile(), python = ""), "Python 3.11")
+})
+
+test_that("a mismatched Python package gives the remedy", {
+  expect_refusal(check_protocol(protocol + 1), "same release.*install_filstats")
+})
+
+skip_without_python()
+d <- simulate()
+fit <- fil(y ~ poly(w, 2) + g | x | z, d, seed = 1)
+
+test_that("a saved fit prints without Python, and then revives to predict", {
+  found <- in_new_process(input = fit, {
+    text <- capture.output(print(input), print(summary(input)))
+    tables <- list(tidy(input, conf.int = TRUE), glance(input), augment(input), vcov(input))
+    started <- isNamespaceLoaded("reticulate")
+    new <- data.frame(x = 1, w = 0, g = "west")
+    list(text = text, started = started, new = predict(input, new, interval = "confidence"))
+  })
+  expect_false(found$started)
+  expect_match(toString(found$text), "gwest")
+  expect_equal(found$new, predict(fit, data.frame(x = 1, w = 0, g = "west"), "confidence"))
+})
+
+test_that("a missing Python gives the remedy", {
+  found <- in_new_process(input = fit, env = c(RETICULATE_PYTHON = tempfile()), {
+    list(filstats_available(), tryCatch(predict(input, 0), fil_error = conditionMessage))
+  })
+  expect_false(found[[1]])
+  expect_match(found[[2]], "install_filstats")
+})
+
+test_that("Python's file goes both ways, and damage is reported", {
+  path <- withr::local_tempfile()
+  write_fil(fit, path)
+  loaded <- read_fil(path)
+  expect_same_fit(loaded, fit)
+  expect_equal(predict(loaded, 0:1), unname(predict(fit, 0:1)))
+  writeBin(readBin(path, "raw", 500), path)
+  expect_refusal(read_fil(path), "damaged")
+})
