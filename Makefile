@@ -4,10 +4,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: test demo lint sanitize install
+# Where the R package is installed for the tests and vignettes.
+export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 
-test: install
+.PHONY: test test-python test-r demo lint lint-r sanitize install install-r
+
+test: test-python test-r
+
+test-python: install-r
 	$(BIN)/python -m pytest
+
+# R CMD check, which runs the R tests, the examples and the vignette.
+test-r: install-r
+	.ci/r check $(BIN)/python
 
 demo: install
 	mkdir -p build/demo
@@ -17,6 +26,9 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-r: install-r
+	.ci/r lint $(BIN)/python
 
 # The native tests under the address, undefined-behaviour and thread sanitizers.
 sanitize: install
@@ -31,6 +43,9 @@ sanitize: install
 	done
 
 install: $(INSTALLED)
+
+install-r: install
+	.ci/r install $(BIN)/python
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
