@@ -41,7 +41,7 @@ class Frame:
         """Some rows of the data, standardised as the whole data are, with no curved terms."""
         outcome = data.outcome[rows]
         weights = None if data.weights is None else data.weights[rows] / data.weights[rows].mean()
-        groups = None if data.groups is None else data.groups[rows]
+        groups = None if data.groups is None else _renumber(data.groups, rows)
         parameters = 1 + data.treatment.shape[1] + data.controls.shape[1]
         return cls(
             outcome,
@@ -60,7 +60,7 @@ class Frame:
             self.noise,
             nobs=len(rows),
             weights=None if weights is None else weights[rows] / weights[rows].mean(),
-            groups=None if groups is None else groups[rows],
+            groups=None if groups is None else _renumber(groups, rows),
         )
         points = Points(self.points.inputs[rows], self.raw_controls[rows])
         outcome, curved = self.outcome[rows], self.curved[rows]
@@ -158,3 +158,10 @@ class Frame:
             self.partial(block, basis, overwrite=True)
             block = block @ inverse_root(self.noise.inner(block, block) / len(block), floor)
         return block
+
+
+def _renumber(groups: Ints, rows: Ints | slice) -> Ints:
+    """The clusters of some rows, numbered without gaps."""
+    if isinstance(rows, slice):
+        return groups[rows]
+    return np.unique(groups[rows], return_inverse=True)[1]

@@ -242,9 +242,9 @@ class NPIV:
                 f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
                 "cov_type='cluster'"
             )
-        if groups is None and self._source.data.groups is None:
+        if groups is None:
             raise ValueError("cov_type='cluster' needs groups: an array or a column name")
-        return self._source.data if groups is None else self._source.with_groups(groups)
+        return self._source.with_groups(groups)
 
 
 def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:

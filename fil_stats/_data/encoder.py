@@ -161,7 +161,7 @@ def _as_named(value: Any, part: Part, argument: str) -> Table | None:
 def _read(part: Part, value: Any, argument: str, known: Collection[str] = ()) -> _Given:
     """Read one role's values. A frame need not repeat the ``known`` columns."""
     if part.image is not None:
-        images = _read_images(value, part.image, argument)
+        images = read_images(value, part.image, argument)
         return _Given(argument, {}, len(images), None, images)
     table = _as_named(value, part, argument)
     if table is not None:
@@ -190,7 +190,7 @@ def _as_rows(value: Any, part: Part, argument: str) -> Any:
     return value
 
 
-def _read_images(value: Any, shape: tuple[int, ...], argument: str) -> NDArray[Any]:
+def read_images(value: Any, shape: tuple[int, ...], argument: str) -> NDArray[Any]:
     array = as_array(value, argument)
     if array.shape == shape or (*array.shape, 1) == shape:
         array = array[None]

@@ -42,7 +42,7 @@ def screen(
     rows = len(outcome.values)
     _refuse_constant(outcome, "outcome", "there is nothing to explain")
     _refuse_constant(treatment, "treatment", "it has no effect to estimate")
-    if modifiers is not None:
+    if modifiers is not None and not _may_be_pixels(modifiers):
         _refuse_constant(modifiers, "modifier", "the curve cannot change with it; leave it out")
     z = instruments.values
     full_check = z.ndim == 2 and z.shape[1] <= min(MAX_RANK_CHECK, rows - len(controls.names) - 2)
@@ -172,6 +172,12 @@ def _check_exogenous(
                 f"the {what} determine the {role} {names[0]!r} (it is collinear with them), so no "
                 "effect can be estimated; remove the columns that are made from it"
             )
+
+
+def _may_be_pixels(modifiers: Named) -> bool:
+    """Pixels given as columns: some are constant, as at an image's border, but not all."""
+    many = len(modifiers.names) > 100 or modifiers.names[-1].startswith("pixel[")
+    return many and not profile(modifiers.values).constant.all()
 
 
 def _refuse_constant(columns: Named, role: str, consequence: str) -> None:

@@ -19,6 +19,8 @@ from .repeats import count_splits
 from .targets import Targets
 
 _SECONDS_PER_CELL = 2e-8
+_DOUBLING_CONTROLS = 50
+"""Regressing out this many controls about doubles what a learner costs."""
 _MAX_TRAINING_ROWS = 250_000
 _BATCH_ROWS = 50_000
 
@@ -127,6 +129,7 @@ def cross_fit(
             learner = max(predictors, key=lambda predictor: predictor.cost).learner
         if folds > 1 and running.count == wanted:
             cost = sum(predictor.cost for predictor in predictors) / batch
+            cost *= 1 + rows.basis.shape[1] / _DOUBLING_CONTROLS
             cost += _SECONDS_PER_CELL * n * (k + rows.basis.shape[1])
             predicted, scatter = rows.expand(running.mean[:, :d]), np.diag(running.scatter)[:d]
             wanted = count_splits(frame, raw, predicted, scatter, running.count, cost, width)

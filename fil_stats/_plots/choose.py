@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._data.columns import level_text, listing
-from .._data.encoder import _read_images
+from .._data.encoder import read_images
 from .._options import check_alpha, check_choice
 from .._results.slices import Slices, Variable
 from .curve import Group, plot_curve
@@ -116,7 +116,7 @@ def _given_values(modifier: Variable, at: Any) -> list[float]:
 def _image_groups(images: Any, at: Any) -> list[Group]:
     if at is None:
         return [Group(f"Image in row {j}", image) for j, image in enumerate(images[:_IMAGES])]
-    given = _read_images(at, images.shape[1:], "at")
+    given = read_images(at, images.shape[1:], "at")
     if not len(given):
         raise ValueError("at has no images; give at least one")
     return [Group(f"Image {j}", image) for j, image in enumerate(given, 1)]

@@ -57,10 +57,9 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
 
 
 def _clusters(fit: Fit) -> Iterator[Caution]:
-    data = fit.data
-    if data.groups is None:
+    if fit.data.groups is None or (groups := fit.frame.noise.groups) is None:
         return
-    sizes = np.bincount(data.groups, data.weights)
+    sizes = np.bincount(groups, fit.frame.noise.weights)
     effective = sizes.sum() ** 2 / np.sum(sizes**2)
     if effective < _FEW_CLUSTERS - 0.5:
         uneven = (
@@ -106,7 +105,7 @@ def _rank(fit: Fit) -> Iterator[Caution]:
 
 
 def _paper_scale(fit: Fit) -> Iterator[Caution]:
-    if fit.settings.method == "paper":
+    if fit.settings.method == "paper" and fit.has_uncertainty:
         yield Caution(
             "The paper's method scales its intervals by the outcome's variance given the "
             "instruments. They are too narrow when the effect and the confounding have opposite "

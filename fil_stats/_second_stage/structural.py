@@ -24,6 +24,7 @@ _SLOPE_PRIOR = 10.0
 _IGNORED = 1e3
 """Multiplying a moment's deviation by this leaves the prior in charge."""
 _JITTER = 1e-9
+_MANY_MOMENTS = 20
 
 
 def fit_structural(
@@ -70,6 +71,10 @@ def fit_structural(
     )
     variance[:q, :q] += instrument_excess(variance[:q, :q], residuals)
     variance += _jitter(frame, residuals, len(variance))
+    if q > _MANY_MOMENTS:
+        phi = _decorrelate(frame, phi, variance[:q, :q], residuals)
+        sums = accumulate(frame, np.hstack([phi, exogenous]), candidates, offset)
+        sums.outcome[:q] += frame.noise.inner(instruments.columns - phi, residuals)
     return average(solve(sums, variance, candidates, prior), frame, frame.noise.dof, negligible)
 
 
@@ -83,6 +88,20 @@ def _linear_prior(frame: Frame, trend: str, offset: float, *, flat: bool) -> Lin
         spread = frame.noise.inner(frame.treatments, frame.treatments) / len(frame.outcome)
         rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (_SLOPE_PRIOR * frame.outcome_scale)
     return LinearPrior(free, rows, offset)
+
+
+def _decorrelate(frame: Frame, phi: Floats, variance: Floats, residuals: Floats) -> Floats:
+    """Instruments whose sums with the curve's features are uncorrelated with the moments.
+
+    That correlation pulls an estimate toward ordinary regression, a little for each moment.
+    Reweighting the rows so that the moments balance removes it, as continuously updated GMM does.
+    """
+    noise = frame.noise
+    imbalance = np.linalg.solve(variance, noise.inner(phi, residuals))
+    shares = noise.weigh(residuals) * (phi @ imbalance)
+    if noise.groups is not None:
+        shares = np.bincount(noise.groups, shares)[noise.groups]
+    return frame.partial(phi * (1 - noise.correction * shares)[:, None], overwrite=True)
 
 
 def _jitter(frame: Frame, residuals: Floats, size: int) -> Floats:

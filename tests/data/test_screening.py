@@ -122,3 +122,13 @@ def test_exogenous_columns_made_from_the_treatment(frame, formula, message):
 
 def test_fewer_instruments_than_treatments_are_allowed(frame):
     assert from_formula("y ~ [x + m ~ z]", frame).data.treatment.shape == (400, 2)
+
+
+def test_constant_pixels_are_allowed_among_many_modifier_columns():
+    rng = np.random.default_rng(0)
+    y, x, z = rng.normal(size=(3, 50))
+    pixels = rng.normal(size=(50, 144))
+    pixels[:, :12] = 0
+    assert from_arrays(y, x, z, modifiers=pixels).data.modifiers.shape == (50, 144)
+    with pytest.raises(ValueError, match="constant"):
+        from_arrays(y, x, z, modifiers=pixels[:, 10:14])

@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import fil_stats as fil
+from fil_stats._first_stage import screening
 from fil_stats._second_stage import structural
 
 
@@ -48,3 +49,21 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
     np.testing.assert_allclose(prediction.se_mean**2, np.diag(covariance), atol=1e-6)
     np.testing.assert_allclose(results.params.iloc[1:], theta[-2:], atol=1e-6)
     np.testing.assert_allclose(results.cov_params().iloc[1:, 1:], spread[-2:, -2:], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::fil_stats.WeakInstrumentWarning")
+def test_many_moments_do_not_pull_toward_ordinary_regression(monkeypatch):
+    monkeypatch.setattr(screening, "FEW_INSTRUMENTS", 40)
+
+    def mean_error():
+        errors = []
+        for seed in range(30):
+            rng = np.random.default_rng(seed)
+            z, u = rng.normal(size=(1000, 40)), rng.normal(size=1000)
+            model = fil.NPIV(u, 0.11 * z.sum(axis=1) + u, z, kernel="linear", learner="linear")
+            errors.append(model.fit().params.iloc[0])
+        return np.mean(errors)
+
+    corrected = mean_error()
+    monkeypatch.setattr(structural, "_MANY_MOMENTS", 100)
+    assert abs(corrected) < mean_error() / 2
