@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._kernels import Matern
 from .._results import NPIVResults
 from .._results.diagnostics import _cautions
 from .._results.effects import two_values
 from .._results.slices import Slices, Variable
-from .._results.summary import _QUANTILES, _estimates, _meaning, _model_rows
+from .._results.summary import _QUANTILES, _abbreviate, _estimates, _families, _meaning, _model_rows
 from .._types import Floats
 from .store import deposit
 from .wording import for_r
@@ -89,7 +88,7 @@ def _curve(
     values, first = np.unique(treatment.quantiles(_QUANTILES), return_index=True)
     points = slices.points(treatment, values)
     wanted = {"curve": points}
-    if not any(isinstance(k, Matern) and k.nu == 0.5 for k in results._fit.settings.kernels or ()):
+    if "matern12" not in _families(results._fit):
         wanted["slope"] = replace(points, derivative=treatment.columns.start)
     table = {"quantile": np.take(_QUANTILES, first), "value": values}
     for name, where in wanted.items():
@@ -100,4 +99,4 @@ def _curve(
         held.append("the modifier at the first row's image")
     if results._fit.data.names.controls:
         held.append("the controls at their means")
-    return {"table": pd.DataFrame(table), "held": tuple(held)}
+    return {"table": pd.DataFrame(table), "held": _abbreviate(held)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import warnings
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -45,7 +46,8 @@ def start() -> Any:
         )
     protect_torch()
     try:
-        with library_path_restored():
+        with library_path_restored(), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
             r = import_module("rpy2.rinterface")
             r.initr()
     except Exception as error:  # a mismatch with R's version fails in several ways

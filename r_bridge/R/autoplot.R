@@ -4,7 +4,7 @@ autoplot.fil <- function(object, # nolint: object_name_linter.
                          type = c("curve", "derivative", "first_stage"), level = 0.95,
                          treatment = NULL, modifier = NULL, at = NULL, band = TRUE,
                          unadjusted = TRUE, ...) {
-  check_no_dots(...)
+  check_dots(match.call(expand.dots = FALSE)$...)
   view <- get_view(object, type, level, treatment, modifier, at, band, unadjusted)
   key <- legend_key(view, level)[seq_len(nlevels(view$estimates$group)), ]
   ranges <- range_labels(view, level)

@@ -59,6 +59,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
                 weights, cluster, modifiers = NULL, kernel = NULL, learner = "auto",
                 method = "crossfit", seed = NULL, ..., first_stage_data = NULL) {
   call <- match.call()
+  check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   formula <- stats::formula(stats::as.formula(formula, env = parent.frame()))
   data <- if (!missing(data)) as_data(data)
   evaluate <- function(expression, name) {
@@ -139,6 +140,7 @@ fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers 
                     weights = NULL, cluster = NULL, kernel = NULL, learner = "auto",
                     method = "crossfit", seed = NULL, ..., first_stage_data = NULL) {
   call <- match.call()
+  check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   inputs <- list(
     outcome = outcome, treatment = treatment, instruments = instruments, controls = controls,
     modifiers = modifiers, weights = weights, first_stage_data = unname(first_stage_data)
@@ -152,21 +154,22 @@ fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers 
 fit_options <- c("folds", "cov_type", "trend", "average", "n_jobs", "device", "progress")
 
 estimate <- function(inputs, cluster, kernel, learner, label, options, left_out = NULL) {
-  unknown <- setdiff(names(options), c("method", "seed", fit_options))
-  if (length(unknown)) {
-    known <- c(setdiff(names(formals(sys.function(-1))), "..."), fit_options)
-    abort("unknown argument ", quoted(unknown), "; the choices are ", quoted(known, Inf))
-  }
   options$seed <- draw_seed(options$seed)
   if (!is.null(cluster)) options$cov_type <- options$cov_type %||% "cluster"
   learners <- describe_learners(learner, label)
   arguments <- list(
-    data = inputs, cluster = cluster, kernel = kernel, learner = learners$spec,
+    data = inputs, cluster = exact_labels(cluster), kernel = kernel, learner = learners$spec,
     options = compact(options), left_out = left_out
   )
   fit <- new_fil(ask("fit", arguments, functions = learners$functions), r_names = TRUE)
   if (length(learners$functions)) fit$learners <- learners
   fit
+}
+
+# As doubles, long identifiers would fall together.
+exact_labels <- function(x) {
+  if (is.data.frame(x)) return(as_frame(lapply(x, exact_labels), nrow(x)))
+  if (inherits(x, "integer64")) factor(as.character(x)) else x
 }
 
 as_data <- function(data) {

@@ -49,11 +49,12 @@ check_choice <- function(value, name, choices) {
   choices[found]
 }
 
-# A misspelt `newdata` or `level` would otherwise vanish into the dots, and change the answer.
-check_no_dots <- function(...) {
-  if (...length()) {
-    known <- setdiff(names(formals(sys.function(-1))), "...")
-    abort("unknown argument ", quoted(...names() %||% ""), "; the choices are ", quoted(known))
+# A misspelt argument would otherwise vanish into the caller's dots, and change the answer.
+check_dots <- function(dots, allowed = character()) {
+  unknown <- setdiff(names(dots) %||% character(length(dots)), allowed)
+  if (length(unknown)) {
+    known <- c(setdiff(names(formals(sys.function(-1))), "..."), allowed)
+    abort("unknown argument ", quoted(unknown), "; the choices are ", quoted(known, Inf))
   }
 }
 

@@ -67,7 +67,7 @@ print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) 
     intervals <- if (!is.null(x$conf.int)) paste0(", with ", percent(x$level), " intervals")
     cat("\nThe curve along ", name, intervals, ":\n", sep = "")
     print(`row.names<-`(curve$table[-1], percent(curve$table$quantile)), digits = digits)
-    if (length(curve$held)) writeLines(strwrap(paste0("Held fixed: ", toString(curve$held), ".")))
+    if (nzchar(curve$held)) writeLines(strwrap(paste0("Held fixed: ", curve$held, ".")))
   }
   cat("\nDiagnostics:\n", strength(x$first_stage, digits), "\n", sep = "")
   print_pairs(c("Over-identification:", "Linearity:", "Exogeneity:"),

@@ -40,6 +40,12 @@ test_that("an instrument's type does not change the fit", {
   for (kind in kinds) expect_same_fit(tsls(y ~ x | kind, d), expected)
 })
 
+test_that("long integer identifiers stay apart as clusters", {
+  skip_if_not_installed("bit64")
+  d$long <- bit64::as.integer64("9007199254740992") + d$id
+  expect_same_fit(tsls(y ~ x | z, d, cluster = long), tsls(y ~ x | z, d, cluster = id))
+})
+
 test_that("bad values are errors that name the cause", {
   expect_refusal(fil(y ~ x | z, transform(d, x = replace(x, 1, Inf))), "'x' has 1 infinite")
   expect_refusal(fil(y ~ x | z, d[0, ]), "no rows")
@@ -61,6 +67,7 @@ test_that("bad values are errors that name the cause", {
 
 test_that("a misspelt option lists the choices", {
   expect_refusal(fil(y ~ x | z, d, fold = 3), "'fold'.*'folds'")
+  expect_refusal(fil(y ~ x | z, d, clusters = id), "'clusters'.*'cluster'")
   expect_refusal(fil(y ~ x | z, d, method = "crosfit"), "'crossfit'")
   expect_refusal(fil(y ~ x | z, d, kernel = "rbf"), "kernel_rbf")
   expect_refusal(fil(y ~ x | z, d, folds = 2.5), "whole number")

@@ -79,6 +79,8 @@ test_that("the tests are htests, or say why they do not apply", {
   expect_s3_class(set, "htest")
   expect_equal(set$intervals[1, ], confint(line)[1, ], tolerance = 0.1, ignore_attr = TRUE)
   expect_output(print(set), "95% set for a linear effect")
+  invalid <- tsls(y ~ x | z + w, d)
+  expect_output(print(anderson_rubin(invalid)), "linear effect: empty")
 })
 
 test_that("modifiers change the curve, and are needed to predict", {
