@@ -7,7 +7,7 @@ INSTALLED := $(VENV)/.installed
 # Where the R package is installed for the tests and vignettes.
 export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: test test-python test-r demo lint lint-r sanitize install install-r
+.PHONY: test test-python test-r demo docs lint lint-r sanitize install install-r
 
 test: test-python test-r
 
@@ -21,6 +21,12 @@ test-r: install-r
 demo: install
 	mkdir -p build/demo
 	$(BIN)/python vignettes/demo.py
+
+# The manual, the API reference and the vignettes, run afresh. Open build/site/index.html.
+docs: $(INSTALLED)-docs
+	if command -v Rscript >/dev/null; then .ci/r install $(BIN)/python; fi
+	rm -rf build/site build/doctrees
+	$(BIN)/python -m sphinx -W -c docs/site -d build/doctrees $(SPHINXOPTS) . build/site
 
 lint: install
 	$(BIN)/ruff check .
@@ -52,4 +58,8 @@ $(BIN)/python:
 
 $(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc -type f) | $(BIN)/python
 	$(BIN)/python -m pip install -c constraints.txt -e ".[dev]"
+	touch $@
+
+$(INSTALLED)-docs: $(INSTALLED)
+	$(BIN)/python -m pip install -c constraints.txt -e ".[docs]"
 	touch $@
