@@ -5,6 +5,7 @@ Each runs in a process of its own, and is dropped from a design once it passes t
 
 import multiprocessing
 from collections.abc import Callable
+from importlib import import_module
 from itertools import product
 from time import perf_counter
 
@@ -83,11 +84,15 @@ def replicate(name: str, design: designs.Design, seed: int) -> dict[str, float]:
     return {"error": np.mean((curve - sample.truth(sample.test_treatment)) ** 2), "time": seconds}
 
 
+def _load(peer: str) -> None:
+    import_module({"ours": "fil_stats", "econml": "econml.iv.sieve"}.get(peer, peer))
+
+
 def measure(name: str, design: designs.Design, reps: int, limit: float) -> dict[str, object]:
-    """Medians over data sets, after a small fit that pays for the imports."""
+    """Medians over data sets, once the package is imported."""
     row: dict[str, object] = {"design": f"{design.name}, n={design.n}", "package": name}
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(replicate, (name, designs.curve("sin", 100), 0))
+        pool.apply(_load, (PEERS[name].__name__,))
         try:
             tasks = (pool.apply_async(replicate, (name, design, seed)) for seed in range(reps))
             rows = pd.DataFrame([task.get(limit) for task in tasks])

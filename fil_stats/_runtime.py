@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -33,7 +34,10 @@ class Runtime:
         automatic = self.progress == "auto"
         if not self.progress or (automatic and not _is_watched()):
             return items
-        from tqdm.auto import tqdm
+        with warnings.catch_warnings():
+            # In a notebook without widgets, tqdm falls back to text and need not say so.
+            warnings.filterwarnings("ignore", "IProgress not found")
+            from tqdm.auto import tqdm
 
         delay = _QUIET_SECONDS if automatic else 0.0
         bar: Iterable[T] = tqdm(items, desc=label, total=total, delay=delay, leave=False)

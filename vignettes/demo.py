@@ -28,7 +28,7 @@ def simulation(folder: Path) -> None:
     ax = results.plot()
     grid = np.linspace(*ax.get_xlim(), 200)
     ax.plot(grid, sample.truth(grid), color="firebrick", linestyle="--", label="True curve")
-    ax.legend(frameon=False, ncols=2, loc="upper left")
+    ax.legend(frameon=False, ncols=3, loc="upper left", fontsize="small")
     save(ax, folder / "simulation.png")
 
 

@@ -31,6 +31,7 @@ MEMBERS = 4
 MAX_ROWS = 50_000
 _MAX_IMAGES = 20_000
 _VALIDATION_FOLDS = 10
+_SECONDS_PER_PIXEL = 5e-7
 _SECONDS_PER_STEP = 7e-4
 _SHRINKAGE = 2.5
 _PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
@@ -293,4 +294,6 @@ def _cost(trainer: Trainer, batch_size: int) -> float:
     pixels = math.prod(trainer.features.shape[1:3]) / 16
     products = sum(p.numel() * (pixels if p.ndim == 4 else 1) for p in trainer.optimiser.parameters)
     step = _SECONDS_PER_STEP + 2.5 * batch_size * products * SECONDS_PER_PRODUCT
+    if trainer.features.ndim > 2:  # Shifting, pooling and normalising dominate a small network.
+        step += batch_size * math.prod(trainer.features.shape[1:3]) * _SECONDS_PER_PIXEL
     return float(trainer.optimiser.count * step)

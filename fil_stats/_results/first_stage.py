@@ -53,7 +53,8 @@ class FirstStage:
             f"  F ({kind}): {self.f_statistic:.4g}",
             f"  Partial R-squared: {self.r_squared:.4g}",
             f"  Directions kept: {self.n_directions}",
-            f"  Learner: {self.learner}, over {self.n_splits} split(s)",
+            f"  Learner: {self.learner}",
+            f"  Splits averaged: {self.n_splits}",
         ]
         if len(self.scores):
             lines.append("  Validation statistic (smaller is better):")

@@ -68,7 +68,9 @@ def _model_rows(results: NPIVResults) -> Iterator[tuple[str, str]]:
         if data.groups is not None:
             clusters = f", {counted(int(data.groups.max()) + 1, 'cluster')} by {names.groups}"
         yield "Covariance:", results.cov_type + clusters
-    yield "Learner:", fit.estimate.first_stage.learner
+    stage = fit.estimate.first_stage
+    idle = stage.is_raw and fit.settings.method == "crossfit"
+    yield "Learner:", stage.learner + " (no better than the raw instruments)" * idle
     if results.has_uncertainty:
         yield "Kernel:", _heaviest_kernel(results)
 
