@@ -213,3 +213,10 @@ def test_bad_arguments_are_refused_before_a_figure_opens(results, options, error
     with pytest.raises(error, match=message):
         results.plot(**options)
     assert plt.get_fignums() == before
+
+
+def test_a_users_own_line_can_join_the_legend(data):
+    ax = fil.NPIV(data.y, data.x, data.z).fit().plot(ax=Figure().subplots())
+    ax.plot([0, 1], [0, 1], label="Mine")
+    labels = {text.get_text() for text in ax.legend().get_texts()}
+    assert labels >= {"Causal estimate", "95% uniform band", "Mine"}

@@ -35,6 +35,8 @@ def finish(
     ax.set_ylabel(wrapped(ylabel, 45), **LITERAL)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize="small")
+    for handle, label in legend:  # So that a later ax.legend() keeps these entries.
+        (handle[-1] if isinstance(handle, tuple) else handle).set_label(label)
     box = ax.legend(
         [handle for handle, _ in legend],
         ["entry"] * len(legend),  # Set below: matplotlib skips labels that begin with "_".
