@@ -146,7 +146,7 @@ class Frame:
     ) -> Floats:
         """Regress an orthonormal basis, by default the controls', out of ``columns``."""
         basis = self.basis if basis is None else basis
-        coefficients = self.noise.inner(columns, basis).T / len(basis)
+        coefficients = self.noise.inner(columns, basis).T / self.noise.nobs
         return subtract_product(columns if overwrite else columns.copy(), basis, coefficients)
 
     def orthonormalize(self, block: Floats, basis: Floats, floor: float = SPANNED) -> Floats:
@@ -156,7 +156,7 @@ class Frame:
         block = block / np.sqrt(np.einsum("ij,ij->j", block, block) / len(block)).clip(_TINY)
         for _ in range(2):  # The second pass removes the rounding error of the first.
             self.partial(block, basis, overwrite=True)
-            block = block @ inverse_root(self.noise.inner(block, block) / len(block), floor)
+            block = block @ inverse_root(self.noise.inner(block, block) / self.noise.nobs, floor)
         return block
 
 

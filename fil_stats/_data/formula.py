@@ -32,6 +32,21 @@ def from_formula(
 
     ``context`` holds the caller's variables and functions; a column of ``data`` comes first.
     """
+    return Source.from_inputs(
+        read_inputs(formula, data, modifiers, weights, missing, first_stage_data, context)
+    )
+
+
+def read_inputs(
+    formula: str,
+    data: Any,
+    modifiers: Any,
+    weights: Any,
+    missing: str,
+    first_stage_data: Any,
+    context: Mapping[str, Any] | None,
+) -> Inputs:
+    """The terms of each role with the columns that they read, before any row is chosen."""
     check_choice("missing", missing, ("drop", "raise"))
     if not isinstance(formula, str):
         raise TypeError(
@@ -51,7 +66,7 @@ def from_formula(
     vector = None if weights is None else read_weights(weights, frame)
     index = align(blocks, vector)
     extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
-    return Source.from_inputs(Inputs(blocks, extra, vector, index, missing, formula, frame))
+    return Inputs(blocks, extra, vector, index, missing, formula, frame)
 
 
 def _require_frame(value: Any, argument: str) -> Table:

@@ -46,6 +46,8 @@ class Prepared:
     data: Data
     rows: NDArray[np.intp]
     warnings: list[tuple[str, type[Warning]]]
+    designs: Mapping[str, Design]
+    """How each role that was given as terms becomes its columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +63,7 @@ class _Built(Named):
 
 def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
     """Check and encode the complete rows."""
-    incomplete, dropped = incomplete_rows(_gaps(inputs, groups), inputs.length, inputs.missing)
-    unweighted = np.zeros(inputs.length, dtype=bool)
-    if inputs.weights is not None:
-        unweighted = (inputs.weights.values == 0) & ~incomplete
+    incomplete, unweighted, dropped = unusable_rows(inputs, groups)
     rows = np.flatnonzero(~(incomplete | unweighted))
     losses = [dropped] if dropped else []
     if unweighted.any():
@@ -125,10 +124,22 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
         n_zero_weight=int(unweighted.sum()),
         notes=tuple(dict.fromkeys(notes + verdict.notes)),
     )
-    return Prepared(data, rows, warnings)
+    designs = {role: each.design for role, each in built.items() if each.design is not None}
+    return Prepared(data, rows, warnings, designs)
 
 
-def _gaps(inputs: Inputs, groups: Vector | None) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+def unusable_rows(
+    inputs: Inputs, groups: Vector | None
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_], str]:
+    """The incomplete rows, the others that have no weight, and a sentence about the first."""
+    incomplete, dropped = incomplete_rows(find_gaps(inputs, groups), inputs.length, inputs.missing)
+    unweighted = np.zeros(inputs.length, dtype=bool)
+    if inputs.weights is not None:
+        unweighted = (inputs.weights.values == 0) & ~incomplete
+    return incomplete, unweighted, dropped
+
+
+def find_gaps(inputs: Inputs, groups: Vector | None) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     for block in inputs.blocks.values():
         yield from block.missing()
     if inputs.weights is not None and (mask := np.isnan(inputs.weights.values)).any():

@@ -1,6 +1,6 @@
 """Choose the rows: complete cases with positive weight. Also reads weights and clusters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,11 +80,16 @@ def incomplete_rows(
                 "those rows out"
             )
         incomplete |= mask
+    return incomplete, describe_dropped(counts, int(incomplete.sum()), length, where)
+
+
+def describe_dropped(counts: Mapping[str, int], dropped: int, length: int, where: str = "") -> str:
+    """A sentence about dropped rows, from each column's count of gaps; empty if there are none."""
     if not counts:
-        return incomplete, ""
+        return ""
     worst_first = sorted(counts, key=lambda name: -counts[name])
-    return incomplete, (
-        f"Dropped {int(incomplete.sum())} of {counted(length, 'row')}{where} for missing values in "
+    return (
+        f"Dropped {dropped} of {counted(length, 'row')}{where} for missing values in "
         f"{listing(worst_first)}."
     )
 

@@ -43,14 +43,22 @@ class _Spline:
         return np.hstack([w, ramps[:, :-1] - ramps[:, -1:]])
 
 
-_Term = tuple[_Spline, ...]
+Term = tuple[_Spline, ...]
 
 
 def select_curved_terms(controls: Floats, targets: Floats, units: int) -> Floats:
     """Nonlinear terms ``(n, e)`` of standardised ``controls`` that predict any of ``targets``."""
+    return expand_terms(choose_terms(controls, targets, units), controls)
+
+
+def expand_terms(terms: list[Term], controls: Floats) -> Floats:
+    return np.hstack([np.empty((len(controls), 0)), *(_expand(term, controls) for term in terms)])
+
+
+def choose_terms(controls: Floats, targets: Floats, units: int) -> list[Term]:
     n, p = controls.shape
     if not p:
-        return np.empty((n, 0))
+        return []
     rows = np.random.default_rng(0).permutation(n)[:_SELECTION_ROWS]
     sample, targets = controls[rows], targets[rows]
     basis = np.column_stack([np.ones(len(rows)), sample])
@@ -58,7 +66,7 @@ def select_curved_terms(controls: Floats, targets: Floats, units: int) -> Floats
     errors = targets - basis @ (basis.T @ targets)
     relevance = np.abs(sample.T @ targets).max(axis=1)
     room = min((min(units, len(rows)) - p) // _ROWS_PER_TERM, _MAX_TERMS)
-    chosen: list[_Term] = []
+    chosen: list[Term] = []
     for _ in range(_ROUNDS):
         for term in chosen:
             relevance[[spline.column for spline in term]] = np.inf
@@ -74,10 +82,10 @@ def select_curved_terms(controls: Floats, targets: Floats, units: int) -> Floats
                 errors = errors - block @ (block.T @ errors)
         if len(chosen) == before:
             break
-    return np.hstack([np.empty((n, 0)), *(_expand(term, controls) for term in chosen)])
+    return chosen
 
 
-def _candidates(sample: Floats, relevance: Floats, units: int) -> Iterator[_Term]:
+def _candidates(sample: Floats, relevance: Floats, units: int) -> Iterator[Term]:
     """Splines of each control, coarse then fine; then products of pairs, straight then curved."""
     levels = [np.unique(column) for column in sample.T]
 
@@ -97,7 +105,7 @@ def _candidates(sample: Floats, relevance: Floats, units: int) -> Iterator[_Term
     yield from ((spline(a, 5), spline(b, 5)) for a, b in pairs if a in curved or b in curved)
 
 
-def _expand(term: _Term, controls: Floats) -> Floats:
+def _expand(term: Term, controls: Floats) -> Floats:
     first, *others = (spline(controls) for spline in term)
     for other in others:
         first = (first[:, :, None] * other[:, None, :]).reshape(len(controls), -1)

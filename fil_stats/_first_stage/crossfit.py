@@ -39,7 +39,7 @@ class Learned:
 
 
 @dataclass(frozen=True)
-class _Splitter:
+class Splitter:
     """Makes the tasks of a split, and turns its fitted learners into predictions."""
 
     rows: Rows
@@ -108,7 +108,7 @@ def cross_fit(
 ) -> Learned:
     """Predict each row from other folds, and repeat until the choice of split hardly matters."""
     rows = bundle(frame, features, targets.columns, rng)
-    splitter = _Splitter(rows, targets, folds, rng)
+    splitter = Splitter(rows, targets, folds, rng)
     n, k = rows.targets.shape
     d, width = frame.n_treatments, int(np.prod(features.shape[1:]))
     running = _RunningMean(rows.weights, np.zeros((k, k)))

@@ -99,7 +99,7 @@ def _principal(
 
     They are ``predictions @ directions - columns @ overlap``. The targets play no part in it.
     """
-    n, k = learned.predictions.shape
+    n, k = frame.noise.nobs, learned.predictions.shape[1]
     predictions = learned.predictions[:, block]
     overlap = frame.noise.inner(columns, predictions) / n
     gram = frame.noise.inner(predictions, predictions) / n

@@ -53,7 +53,7 @@ def measure_strength(
     x, inner = frame.treatments, frame.noise.inner
     d = x.shape[1]
     explained = inner(instruments.columns, x)
-    directions = eigh(explained.T @ explained, inner(x, x) / len(x))[1][:, ::-1]
+    directions = eigh(explained.T @ explained, inner(x, x) / frame.noise.nobs)[1][:, ::-1]
     raw = instruments.columns[:, : instruments.raw]
     use_learned = instruments.straight > instruments.raw or not instruments.raw
     rows = []
@@ -83,7 +83,6 @@ def _measure(
     inner, spent = frame.noise.inner, max(spent, 1)
     r_squared = 0.0
     if t > 0:
-        r_squared = float(inner(prediction, moved) ** 2 / inner(prediction, prediction)) / len(
-            moved
-        )
+        explained = float(inner(prediction, moved) ** 2 / inner(prediction, prediction))
+        r_squared = explained / frame.noise.nobs
     return t**2 / spent, t**2 * _CHI2_95 / float(chdtri(spent, 0.05)), r_squared

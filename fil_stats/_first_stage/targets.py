@@ -9,7 +9,7 @@ from scipy.linalg import solve_triangular
 
 from .._factoring import Accuracy, factor_for
 from .._frame import Frame
-from .._kernels import RBF, shape_of
+from .._kernels import RBF, Shape, shape_of
 from .._linalg import regress, row_blocks
 from .._types import Floats
 
@@ -29,6 +29,23 @@ class Targets:
     """The same for rows without an outcome, whose last column is zero."""
     mixing: Floats
     """Maps ``columns`` to independent GP draws and, last, the outcome."""
+
+
+@dataclass(frozen=True)
+class Bends:
+    """Combinations of kernel functions less their straight lines, at any standard inputs."""
+
+    shape: Shape
+    pivots: Floats
+    mixing: Floats
+    slopes: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        components = np.empty((len(x), self.mixing.shape[1]))
+        for rows in row_blocks(len(x)):
+            kernels = self.shape.matrix(x[rows], self.pivots)
+            components[rows] = kernels @ self.mixing - _line(x[rows]) @ self.slopes
+        return components
 
 
 def build_targets(
@@ -55,8 +72,14 @@ def count_components(frame: Frame) -> int:
 
 def curved_components(frame: Frame, x: Floats, count: int) -> Floats:
     """At standard inputs ``x``, the leading components of an RBF prior less its straight lines."""
+    bends = find_bends(frame, count)
+    return np.empty((len(x), 0)) if bends is None else bends(x)
+
+
+def find_bends(frame: Frame, count: int) -> Bends | None:
+    """Up to ``count`` leading components; None if there are none."""
     if not count:
-        return np.empty((len(x), 0))
+        return None
     shape = shape_of(RBF(), _LENGTH * frame.median_distance)
     factor = factor_for(shape, frame.covering_points, _ACCURACY, frame.noise.threads)
     sample = frame.inputs[frame.typical_rows]
@@ -66,18 +89,14 @@ def curved_components(frame: Frame, x: Floats, count: int) -> Floats:
     values, vectors = np.linalg.eigh(features.T @ features / len(sample))
     leading = np.flatnonzero(values > 1e-8)[::-1][:count]
     if not len(leading):
-        return np.empty((len(x), 0))
+        return None
     rotation = vectors[:, leading] * (_LEADING_SCALE / np.sqrt(values[-1]))
     # An eigenvector's sign is arbitrary, and rounding must not flip what the learner sees.
     skew = (sample.sum(axis=1) + 1) ** 3 @ (features @ rotation)
     rotation *= np.where(skew < 0, -1.0, 1.0)
     # Solving for the rotation once is cheaper than solving for every row's features.
     mixing = solve_triangular(factor.cholesky, rotation, trans="T", lower=True)
-    slopes = slopes @ rotation
-    components = np.empty((len(x), len(leading)))
-    for rows in row_blocks(len(x)):
-        components[rows] = shape.matrix(x[rows], factor.pivots) @ mixing - _line(x[rows]) @ slopes
-    return components
+    return Bends(shape, factor.pivots, mixing, slopes @ rotation)
 
 
 def _line(x: Floats) -> Floats:

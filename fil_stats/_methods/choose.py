@@ -25,7 +25,7 @@ _SPARE_ROWS = 3
 
 def estimate(data: Data, settings: Settings, learner: object, runtime: Runtime) -> Estimate:
     """Run the method that the settings name, with the learner as the user gave it."""
-    _check_folds(data, settings)
+    check_folds(data, settings)
     recipe = _recipe(settings.method, data)
     if settings.method != "crossfit" and settings.learner == "auto":
         return recipe(data, settings, paper_network(data.instruments), runtime)
@@ -42,7 +42,7 @@ def _recipe(method: str, data: Data) -> _Recipe:
     return _WITH_MODIFIERS[method]
 
 
-def _check_folds(data: Data, settings: Settings) -> None:
+def check_folds(data: Data, settings: Settings) -> None:
     if settings.method != "crossfit" and settings.folds != 2:
         raise ValueError(
             f"folds is {settings.folds}, but method={settings.method!r} always splits the rows in "

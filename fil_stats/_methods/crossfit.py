@@ -23,12 +23,7 @@ from .recipe import Estimate, Settings
 def fit_crossfit(data: Data, settings: Settings, learner: Learner, runtime: Runtime) -> Estimate:
     frame = Frame.of(data, settings.cov_type, threads=runtime.threads)
     frame, instruments, first_stage = learn_instruments(frame, data, settings, learner, runtime)
-    if settings.is_two_stage and instruments.straight < frame.n_treatments:
-        raise ValueError(
-            f"two-stage least squares needs instruments that move each of the {frame.n_treatments} "
-            f"treatment(s) separately, and these move {instruments.straight}; add instruments or "
-            "drop a treatment"
-        )
+    check_order(frame, instruments, settings)
     candidates = build_candidates(frame, settings.kernels, settings.trend, instruments.columns)
     strength = None if settings.is_two_stage else first_stage.strength
     posterior, models = fit_structural(
@@ -47,7 +42,7 @@ def learn_instruments(
     if not settings.is_classical:
         curved = select_curved_terms(frame.controls, targets.columns, frame.noise.units)
         frame = frame.with_curved(curved)
-    _check_treatments_vary(frame, data)
+    check_treatments_vary(frame, data)
 
     features = first_stage_features(data)
     raw = np.empty((data.nobs, 0))
@@ -61,6 +56,15 @@ def learn_instruments(
     return frame, instruments, first_stage
 
 
+def check_order(frame: Frame, instruments: Instruments, settings: Settings) -> None:
+    if settings.is_two_stage and instruments.straight < frame.n_treatments:
+        raise ValueError(
+            f"two-stage least squares needs instruments that move each of the {frame.n_treatments} "
+            f"treatment(s) separately, and these move {instruments.straight}; add instruments or "
+            "drop a treatment"
+        )
+
+
 def _extra_treatments(data: Data, settings: Settings) -> Floats | None:
     if data.extra is None:
         return None
@@ -72,7 +76,7 @@ def _extra_treatments(data: Data, settings: Settings) -> Floats | None:
     return data.extra.treatment
 
 
-def _check_treatments_vary(frame: Frame, data: Data) -> None:
+def check_treatments_vary(frame: Frame, data: Data) -> None:
     spread = frame.noise.inner(frame.treatments, frame.treatments) / data.nobs
     if frame.curved.shape[1] and np.linalg.eigvalsh(spread)[0] < SPANNED:
         raise ValueError(

@@ -111,12 +111,17 @@ class Posterior:
     def weights(self) -> Floats:
         return np.concatenate([component.weights for component in self.components])
 
-    def mean(self, points: Points, threads: int = 1) -> Floats:
-        """The posterior mean, without forming the features."""
+    def mean_coefficients(self) -> tuple[Floats, list[Floats]]:
+        """The posterior means of ``theta``, and of each component's weighted ``w``."""
         coefficients = [part.weights @ part.mean for part in self.components]
         theta = self.linear_mean - sum(
             part.coupling @ w for part, w in zip(self.components, coefficients, strict=True)
         )
+        return theta, coefficients
+
+    def mean(self, points: Points, threads: int = 1) -> Floats:
+        """The posterior mean, without forming the features."""
+        theta, coefficients = self.mean_coefficients()
         curved = evaluate(
             [part.factor for part in self.components],
             coefficients,

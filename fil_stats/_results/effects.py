@@ -8,7 +8,7 @@ import numpy as np
 
 from .._fit import Fit
 from .._modifiers.varying import VaryingCurve
-from .._posterior import Functionals, Points
+from .._posterior import Functionals, Points, Posterior
 from .._runtime import count_threads
 from .._types import Floats
 
@@ -21,7 +21,12 @@ def two_values(column: Floats) -> tuple[float, float] | None:
 
 def coefficient_functionals(fit: Fit) -> Functionals:
     posterior = fit.estimate.posterior
-    effects = [_average_effect(fit, j) for j in range(fit.data.treatment.shape[1])]
+    data, inputs = fit.data, fit.points.inputs
+    shares = (np.ones(data.nobs) if data.weights is None else data.weights) / data.nobs
+    effects = [
+        average_effect(posterior, inputs, shares, j, two_values(column), count_threads())
+        for j, column in enumerate(data.treatment.T)
+    ]
     return Functionals.stack([*effects, posterior.control_slopes(fit.data.controls.shape[1])])
 
 
@@ -42,12 +47,15 @@ def _moved(inputs: Floats, column: int, value: float) -> Points:
     return Points(np.where(np.arange(inputs.shape[1]) == column, value, inputs))
 
 
-def _average_effect(fit: Fit, column: int) -> Functionals:
-    """The sample's average derivative or, for two values, its average of f(high) - f(low)."""
-    data, posterior, threads = fit.data, fit.estimate.posterior, count_threads()
-    inputs = fit.points.inputs
-    shares = (np.ones(data.nobs) if data.weights is None else data.weights) / data.nobs
-    values = two_values(inputs[:, column])
+def average_effect(
+    posterior: Posterior,
+    inputs: Floats,
+    shares: Floats,
+    column: int,
+    values: tuple[float, float] | None,
+    threads: int = 1,
+) -> Functionals:
+    """The average derivative or, for two ``values``, the average of f(high) - f(low)."""
     if values is None:
         return posterior.average(Points(inputs, derivative=column), shares, threads)
     low, high = (posterior.average(_moved(inputs, column, v), shares, threads) for v in values)

@@ -16,8 +16,8 @@ from .._types import Floats
 from .priors import Candidate
 from .solve import LinearPrior, ModelTable, accumulate, average, solve
 
-_MAX_ITERATIONS = 5
-_SETTLED = 0.02
+MAX_ITERATIONS = 5
+SETTLED = 0.02
 """Iteration stops when the residuals move by less than this share of their deviation."""
 _SLOPE_PRIOR = 10.0
 """The slope's prior deviation, in deviations of the outcome per deviation of the treatment."""
@@ -40,13 +40,7 @@ def fit_structural(
     q = phi.shape[1]
     offset = 0.0 if trend == "none" else float(frame.outcome.mean())
     sums = accumulate(frame, np.hstack([phi, exogenous]), candidates, offset)
-    prior = _linear_prior(frame, trend, offset, flat=strength is None)
-
-    def instrument_excess(variance: Floats, residuals: Floats) -> Floats:
-        excess = _learning_variance(frame, instruments, variance, residuals)
-        if strength is not None:
-            excess += _weak_variance(frame, phi, variance + excess, residuals, strength)
-        return excess
+    prior = linear_prior(frame, trend, offset, flat=strength is None)
 
     # The instruments are orthogonal to the level and the controls, which can wait until the end.
     slopes = prior.free.copy()
@@ -55,22 +49,21 @@ def fit_structural(
     curve_only = replace(prior, free=slopes)
     errors = frame.outcome - frame.outcome.mean()
     residuals = frame.response
-    for _ in range(_MAX_ITERATIONS):
+    for _ in range(MAX_ITERATIONS):
         variance = frame.noise.variance(phi, residuals)
-        variance += instrument_excess(variance, residuals) + _jitter(frame, residuals, q)
+        excess = _instrument_excess(frame, instruments, strength, variance, residuals)
+        variance += excess + _jitter(frame, residuals, q)
         solved = solve(sums.head(q), variance, candidates, curve_only)
         posterior, _ = average(solved, frame, np.inf, max(negligible, 1e-3))
         errors = frame.outcome - posterior.mean(Points(frame.points.inputs), frame.noise.threads)
         residuals, previous = frame.partial(errors), residuals
         moved = frame.noise.mean_square(residuals - previous)
-        if moved <= _SETTLED**2 * frame.noise.mean_square(residuals):
+        if moved <= SETTLED**2 * frame.noise.mean_square(residuals):
             break
 
-    variance = frame.noise.joint_variance(
-        [phi, exogenous], [residuals, frame.partial(errors, exogenous)]
+    variance = moment_variance(
+        frame, instruments, strength, residuals, frame.partial(errors, exogenous)
     )
-    variance[:q, :q] += instrument_excess(variance[:q, :q], residuals)
-    variance += _jitter(frame, residuals, len(variance))
     if q > _MANY_MOMENTS:
         phi = _decorrelate(frame, phi, variance[:q, :q], residuals)
         sums = accumulate(frame, np.hstack([phi, exogenous]), candidates, offset)
@@ -78,14 +71,47 @@ def fit_structural(
     return average(solve(sums, variance, candidates, prior), frame, frame.noise.dof, negligible)
 
 
-def _linear_prior(frame: Frame, trend: str, offset: float, *, flat: bool) -> LinearPrior:
+def moment_variance(
+    frame: Frame,
+    instruments: Instruments,
+    strength: Strength | None,
+    residuals: Floats,
+    errors: Floats,
+) -> Floats:
+    """The variance of the instruments' moments, then of the level's and the controls'.
+
+    ``errors`` are the ``residuals`` with what the controls' curved terms predict left in.
+    """
+    phi = instruments.columns
+    q = phi.shape[1]
+    variance = frame.noise.joint_variance([phi, frame.exogenous], [residuals, errors])
+    variance[:q, :q] += _instrument_excess(
+        frame, instruments, strength, variance[:q, :q], residuals
+    )
+    return variance + _jitter(frame, residuals, len(variance))
+
+
+def _instrument_excess(
+    frame: Frame,
+    instruments: Instruments,
+    strength: Strength | None,
+    variance: Floats,
+    residuals: Floats,
+) -> Floats:
+    excess = _learning_variance(frame, instruments, variance, residuals)
+    if strength is not None:
+        excess += _weak_variance(frame, instruments.columns, variance + excess, residuals, strength)
+    return excess
+
+
+def linear_prior(frame: Frame, trend: str, offset: float, *, flat: bool) -> LinearPrior:
     """Flat, except for a very wide prior on the slopes that matters only when the data are mute."""
     d, p = frame.n_treatments, len(frame.control_scaling.center)
     modifiers = [False] * (frame.inputs.shape[1] - d)
     free = np.array([trend != "none"] + [trend == "linear"] * d + modifiers + [True] * p)
     rows = np.zeros((d if trend == "linear" and not flat else 0, len(free)))
     if len(rows):
-        spread = frame.noise.inner(frame.treatments, frame.treatments) / len(frame.outcome)
+        spread = frame.noise.inner(frame.treatments, frame.treatments) / frame.noise.nobs
         rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (_SLOPE_PRIOR * frame.outcome_scale)
     return LinearPrior(free, rows, offset)
 
@@ -107,7 +133,7 @@ def _decorrelate(frame: Frame, phi: Floats, variance: Floats, residuals: Floats)
 def _jitter(frame: Frame, residuals: Floats, size: int) -> Floats:
     """Keeps the variance positive definite when a dummy marks one row, or the fit is perfect."""
     scale = frame.noise.mean_square(residuals) + _JITTER * frame.outcome_scale**2
-    return _JITTER * len(residuals) * scale * np.eye(size)
+    return _JITTER * frame.noise.nobs * scale * np.eye(size)
 
 
 def _learning_variance(
