@@ -1,7 +1,7 @@
 """The time of a fit from R over that of the same fit from Python, start-up aside.
 
-R's fit also computes all that its summary prints, and saves itself, which Python does on demand.
-So Python is timed twice: the fit alone, and the fit with its summary. Needs R and filstats.
+R's fit holds its coefficient table and fitted values, which Python computes on first use. So Python
+is timed twice: fit() alone, and with those. Needs R and filstats.
 """
 
 import os
@@ -48,11 +48,11 @@ def time_in_r(data: pd.DataFrame, reps: int, clock: str) -> float:
 
 
 def time_in_python(data: pd.DataFrame, now: Callable[[], float]) -> tuple[float, float]:
-    """Seconds until the fit is done, and until its summary is."""
+    """Seconds until the fit is done, and until its table and fitted values are."""
     start = now()
     results = fil.NPIV.from_formula(formula(data), data).fit(progress=False)
     fitted = now()
-    results.summary()
+    _ = results.conf_int(), results.fittedvalues
     return fitted - start, now() - start
 
 
@@ -62,16 +62,16 @@ def compare(rows: int, dim: int, reps: int, clock: str) -> dict[str, object]:
     data = pd.DataFrame(values, columns=["y", "x", *(f"z{j}" for j in range(dim))])
     now = time.process_time if clock == "cpu" else time.perf_counter
     time_in_python(data.head(5000), now)
-    alone, with_summary = np.min([time_in_python(data, now) for _ in range(reps)], axis=0)
+    alone, with_table = np.min([time_in_python(data, now) for _ in range(reps)], axis=0)
     in_r = time_in_r(data, reps, clock)
     return {
         "rows": f"{rows:,}",
         "instruments": str(dim),
         "R, s": in_r,
         "Python fit, s": alone,
-        "Python fit and summary, s": with_summary,
+        "Python fit and table, s": with_table,
         "R over fit": in_r / alone,
-        "R over fit and summary": in_r / with_summary,
+        "R over fit and table": in_r / with_table,
     }
 
 

@@ -32,6 +32,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "load": queries.load,
     "save": queries.save,
     "digest": report.digest,
+    "tests": report.tests,
     "confint": report.confint,
     "predict": queries.predict,
     "contrast": queries.contrast,

@@ -18,6 +18,8 @@ from .store import deposit
 from .wording import for_r
 
 _ALPHA = 0.05
+_EAGER_ROWS = 100_000
+"""With more rows the tests take seconds, and wait until R asks for them."""
 _USUAL_LEVELS = (0.9, 0.95, 0.99)
 
 
@@ -39,14 +41,10 @@ def report(results: NPIVResults) -> dict[str, Any]:
         "treatments": [{"name": v.name, "levels": v.levels} for v in slices.treatments],
         "meanings": tuple(_meaning(fit, variable) for variable in slices.treatments),
         "first_stage": {**vars(stage), "scores": stage.scores.to_dict()},
-        "tests": {
-            "overid": asdict(results.overid_test()),
-            "linearity": asdict(results.linearity_test()),
-            "exogeneity": asdict(results.exogeneity_test()),
-        },
-        "digest": digest(results, _ALPHA),
         "stored": deposit(results),
     }
+    if fit.data.nobs <= _EAGER_ROWS:
+        found |= {"tests": tests(results), "digest": digest(results, _ALPHA)}
     if results.has_uncertainty:
         weights = results.model_weights
         lengths = np.array(weights.pop("lengthscale").tolist()).reshape(len(weights), -1)
@@ -59,6 +57,14 @@ def report(results: NPIVResults) -> dict[str, Any]:
             "lengthscales": lengths,
         }
     return found
+
+
+def tests(results: NPIVResults) -> dict[str, Any]:
+    return {
+        "overid": asdict(results.overid_test()),
+        "linearity": asdict(results.linearity_test()),
+        "exogeneity": asdict(results.exogeneity_test()),
+    }
 
 
 def confint(results: NPIVResults, alpha: float) -> Floats:

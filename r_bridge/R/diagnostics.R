@@ -8,7 +8,7 @@
 #' * `anderson_rubin()`: a confidence set for a linear effect that holds with weak instruments.
 #' * `model_weights()`: the candidate kernels and their weights, heaviest first.
 #'
-#' Only `anderson_rubin()` needs Python.
+#' Only `anderson_rubin()` needs Python, and above 100,000 rows the three tests.
 #'
 #' @inheritParams predict.fil
 #' @return The tests are of class `htest`. One that does not apply to the fit has `NA` for its
@@ -41,8 +41,8 @@ first_stage <- function(object) {
 
 #' @export
 print.fil_first_stage <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  cat(strength(x, digits), "\nLearner: ", x$learner, ", over ", x$n_splits, " split(s), with ",
-      x$n_directions, " direction(s) kept.\n", sep = "")
+  cat(strength(x, digits), "\nLearner: ", x$learner, "\nSplits averaged: ", x$n_splits,
+      "\nDirections kept: ", x$n_directions, "\n", sep = "")
   if (length(x$scores)) {
     cat("Validation statistic (smaller is better):\n")
     print(x$scores, digits = digits)
@@ -85,7 +85,12 @@ model_weights <- function(object) {
 
 stored_test <- function(object, name) {
   check_fit(object)
-  as_htest(object$tests[[name]], object)
+  as_htest(all_tests(object)[[name]], object)
+}
+
+# A large fit leaves its tests until they are wanted.
+all_tests <- function(object) {
+  object$tests %||% ask("tests", structure(list(), names = character()), object)
 }
 
 as_htest <- function(test, object) {

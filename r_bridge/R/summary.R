@@ -1,7 +1,8 @@
 #' Summarise a fit
 #'
 #' The roles of the variables, the coefficients, the curve and its slope at a few quantiles, the
-#' diagnostics, and what to distrust. At the default level, no Python is needed.
+#' diagnostics, and what to distrust. At the default level and up to 100,000 rows, no Python is
+#' needed.
 #'
 #' @param object A fit from [fil()] or [fil_fit()].
 #' @param level The confidence level.
@@ -17,7 +18,8 @@
 #' @export
 summary.fil <- function(object, level = 0.95, ...) {
   alpha <- as_alpha(level)
-  digest <- if (level == 0.95) object$digest else ask("digest", list(alpha = alpha), object)
+  digest <- (if (level == 0.95) object$digest) %||% ask("digest", list(alpha = alpha), object)
+  object$tests <- all_tests(object)
   diagnostics <- t(vapply(object$tests, function(test) {
     if (is.null(test$reason)) c(test$df, test$statistic, test$pvalue) else rep(NA_real_, 3)
   }, c(df = 0, statistic = 0, `p-value` = 0)))

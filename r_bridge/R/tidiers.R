@@ -25,7 +25,8 @@ generics::augment
 #' @param ... Unused.
 #' @return A tibble or, without that package, a data frame. `tidy()` has a row for each coefficient,
 #'   and `glance()` one row of diagnostics. `augment()` adds `.fitted`, `.resid` for the fitted
-#'   rows, and `.lower` and `.upper` with an interval.
+#'   rows, and `.lower` and `.upper` with an interval. Above 100,000 rows the tests are run only
+#'   by `summary()` and their own functions, and their p-values in `glance()` are `NA`.
 #' @examplesIf filstats_available()
 #' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
 #' tidy(fit, conf.int = TRUE)
@@ -45,14 +46,15 @@ tidy.fil <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: ob
 #' @rdname tidy.fil
 #' @export
 glance.fil <- function(x, ...) {
+  pvalue <- function(test) if (is.null(x$tests)) NA_real_ else test(x)$p.value
   as_tidy(data.frame(
     sigma = x$sigma,
     statistic.first.stage = x$first_stage$f_statistic,
     r.squared.first.stage = x$first_stage$r_squared,
     weak = x$first_stage$is_weak,
-    p.value.overid = overid_test(x)$p.value,
-    p.value.linearity = linearity_test(x)$p.value,
-    p.value.exogeneity = exogeneity_test(x)$p.value,
+    p.value.overid = pvalue(overid_test),
+    p.value.linearity = pvalue(linearity_test),
+    p.value.exogeneity = pvalue(exogeneity_test),
     log.marginal.likelihood = x$log_marginal_likelihood %||% NA_real_,
     learner = x$first_stage$learner,
     df.residual = x$df.residual,

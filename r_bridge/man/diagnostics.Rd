@@ -47,7 +47,7 @@ compared.
 }
 }
 \details{
-Only \code{anderson_rubin()} needs Python.
+Only \code{anderson_rubin()} needs Python, and above 100,000 rows the three tests.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

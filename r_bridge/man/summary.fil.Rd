@@ -29,7 +29,8 @@ list \code{curves} that holds a \code{table} for each continuous treatment, and 
 }
 \description{
 The roles of the variables, the coefficients, the curve and its slope at a few quantiles, the
-diagnostics, and what to distrust. At the default level, no Python is needed.
+diagnostics, and what to distrust. At the default level and up to 100,000 rows, no Python is
+needed.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

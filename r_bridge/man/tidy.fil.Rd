@@ -38,7 +38,8 @@ get \code{NA}.}
 \value{
 A tibble or, without that package, a data frame. \code{tidy()} has a row for each coefficient,
 and \code{glance()} one row of diagnostics. \code{augment()} adds \code{.fitted}, \code{.resid} for the fitted
-rows, and \code{.lower} and \code{.upper} with an interval.
+rows, and \code{.lower} and \code{.upper} with an interval. Above 100,000 rows the tests are run only
+by \code{summary()} and their own functions, and their p-values in \code{glance()} are \code{NA}.
 }
 \description{
 Methods for broom's generics. None needs Python, except \code{augment()} with \code{newdata} or an

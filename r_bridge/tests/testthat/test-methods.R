@@ -137,3 +137,12 @@ test_that("plots draw the fit's own predictions", {
   }
   expect_equal(ggplot2::layer_data(ggplot2::autoplot(fit), 3)$y, drawn$fit)
 })
+
+test_that("a large fit runs its tests on demand", {
+  skip_without_python()
+  fit <- tsls(y ~ x | z + z2, data = simulate(100001))
+  expect_null(fit$tests)
+  expect_true(is.na(glance(fit)$p.value.exogeneity))
+  expect_lt(exogeneity_test(fit)$p.value, 1e-6)
+  expect_equal(summary(fit)$diagnostics["overid", "p-value"], overid_test(fit)$p.value)
+})
