@@ -15,9 +15,26 @@ from ._linalg import regress
 from ._methods.recipe import Estimate, Settings
 from ._modifiers.images import count_plain, flatten, image_shape
 from ._modifiers.varying import VaryingCurve
-from ._posterior import Points, Posterior, Scaling
+from ._posterior import Functionals, Points, Posterior, Scaling
 from ._runtime import count_threads
 from ._types import Floats
+
+PARTITIONED = "it needs every row in memory, and this fit is to a Dask data frame"
+
+
+@dataclass(frozen=True)
+class Totals:
+    """What was summed over all the rows of a Dask data frame."""
+
+    nobs: int
+    units: int
+    """The number of independent rows or clusters."""
+    effective_units: float
+    """How many of equal weight they are worth."""
+    mean_square: float
+    """Of the structural residuals."""
+    effects: Functionals
+    """Each treatment's average effect."""
 
 
 @dataclass(frozen=True)
@@ -27,9 +44,20 @@ class Fit:
     data: Data
     settings: Settings
     estimate: Estimate
+    totals: Totals | None = None
+    """With these, ``data`` is only a sample of the rows, and the first stage keeps none."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def nobs(self) -> int:
+        return self.data.nobs if self.totals is None else self.totals.nobs
+
+    def require_rows(self, what: str, advice: str = "fit a pandas frame, such as a sample") -> None:
+        """Refuse to pass off a sample's answer as that of all the rows."""
+        if self.totals is not None:
+            raise ValueError(f"{what} is not available: {PARTITIONED}; {advice}")
 
     def locate(
         self, treatment: Floats, controls: Floats | None, modifiers: NDArray[Any] | None
@@ -80,11 +108,13 @@ class Fit:
 
     @cached_property
     def fitted(self) -> Floats:
+        self.require_rows("each row's fitted value or residual", "call predict() on partitions")
         return self.estimate.curve.mean(self.points, count_threads())
 
     @cached_property
     def frame(self) -> Frame:
         """The rows that gave moments."""
+        self.require_rows("this diagnostic")
         stage = self.estimate.first_stage
         frame = Frame.of(self.data, self.settings.cov_type, stage.index, count_threads())
         return frame.with_curved(stage.curved)

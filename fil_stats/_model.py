@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 from ._data import Data, Source, from_arrays, from_formula
+from ._distributed import PartitionedSource, is_dask_frame
 from ._fit import Fit
 from ._kernels import Kernel
 from ._learners import check_device, resolve_learner
@@ -113,7 +114,8 @@ class NPIV:
             ``y ~ w + [x ~ z]``, ``y ~ w | x | z`` or ``y ~ x + w | z + w``, with controls w,
             treatments x and instruments z. An intercept is always implied.
         data
-            A pandas or polars frame, or a dict of columns.
+            A pandas or polars frame, or a dict of columns. A Dask data frame is fitted partition by
+            partition, without modifiers; its weights and clusters must be columns, given by name.
         modifiers, weights
             Column names, or arrays. The other options are those of `NPIV`.
         """
@@ -121,7 +123,8 @@ class NPIV:
         context: Mapping[str, Any] = {**caller.f_globals, **caller.f_locals}
         model = cls.__new__(cls)
         model._configure(kernel, trend, learner)
-        model._source = from_formula(
+        read = PartitionedSource.from_formula if is_dask_frame(data) else from_formula
+        model._source = read(
             formula,
             data,
             modifiers=join_images(modifiers),
@@ -162,8 +165,8 @@ class NPIV:
         return self._source.data.formula
 
     def __repr__(self) -> str:
-        data = self._source.data
-        return f"<NPIV of {self.endog_names!r} on {list(data.names.treatments)}, {data.nobs} rows>"
+        treatments = list(self._source.data.names.treatments)
+        return f"<NPIV of {self.endog_names!r} on {treatments}, {self._source.nobs} rows>"
 
     def fit(
         self,
@@ -221,30 +224,36 @@ class NPIV:
             raise ValueError(f"progress is {progress!r}; the choices are 'auto', True and False")
         check_device(device)
         runtime = Runtime(count_threads(n_jobs), device, progress)
-        data = self._clustered(settings, groups)
+        _check_groups(settings, groups)
         with runtime.limit_threads():
-            fit = Fit(data, settings, estimate(data, settings, self._learner, runtime))
+            fit = self._estimate(settings, groups, runtime)
         for caution in list_cautions(fit):
             if caution.category is not None:
                 warn(caution.message, caution.category)
         return NPIVResults(self, fit)
 
-    def _clustered(self, settings: Settings, groups: Any) -> Data:
-        if settings.cov_type != "cluster":
-            if groups is not None:
-                raise ValueError(
-                    f"groups were given with cov_type={settings.cov_type!r}, which would ignore "
-                    "them; pass cov_type='cluster'"
-                )
-            return self._source.data
-        if settings.method != "crossfit":
+    def _estimate(self, settings: Settings, groups: Any, runtime: Runtime) -> Fit:
+        source = self._source
+        if isinstance(source, PartitionedSource):
+            return source.fit(settings, groups, self._learner, runtime)
+        data = source.data if groups is None else source.with_groups(groups)
+        return Fit(data, settings, estimate(data, settings, self._learner, runtime))
+
+
+def _check_groups(settings: Settings, groups: Any) -> None:
+    if settings.cov_type != "cluster":
+        if groups is not None:
             raise ValueError(
-                f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
-                "cov_type='cluster'"
+                f"groups were given with cov_type={settings.cov_type!r}, which would ignore "
+                "them; pass cov_type='cluster'"
             )
-        if groups is None:
-            raise ValueError("cov_type='cluster' needs groups: an array or a column name")
-        return self._source.with_groups(groups)
+    elif settings.method != "crossfit":
+        raise ValueError(
+            f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
+            "cov_type='cluster'"
+        )
+    elif groups is None:
+        raise ValueError("cov_type='cluster' needs groups: an array or a column name")
 
 
 def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:

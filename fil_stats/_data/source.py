@@ -18,6 +18,7 @@ class Source:
 
     def __init__(self, data: Data) -> None:
         self.data = data
+        self.nobs = data.nobs
         self._inputs: Inputs | None = None
         self._rows = np.arange(data.nobs)
 

@@ -11,7 +11,7 @@ from scipy.linalg import eigvals
 from scipy.special import betainccinv
 
 from .._first_stage.screening import raw_instruments
-from .._fit import Fit
+from .._fit import PARTITIONED, Fit
 from .._types import Floats
 from .hypothesis import IN_SAMPLE, MODIFIED, can_use_raw, score_pvalue
 
@@ -67,6 +67,8 @@ class ConfidenceSet:
 
 def anderson_rubin(fit: Fit, alpha: float) -> ConfidenceSet:
     """Invert the test that the instruments are unrelated to ``y - b x``."""
+    if fit.totals is not None:
+        return ConfidenceSet(alpha, reason=PARTITIONED)
     frame, stage = fit.frame, fit.estimate.first_stage
     if frame.treatments.shape[1] > 1:
         return ConfidenceSet(alpha, reason="the set is for one treatment")

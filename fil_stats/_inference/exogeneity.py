@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._first_stage.targets import count_components, curved_components
-from .._fit import Fit
+from .._fit import PARTITIONED, Fit
 from .hypothesis import IN_SAMPLE, MODIFIED, HypothesisTest, conclude, whitener
 
 _NAME = "Exogeneity test"
@@ -16,6 +16,8 @@ _NULL = "the treatment is not confounded"
 
 def exogeneity_test(fit: Fit) -> HypothesisTest:
     """Durbin's test: without confounding, the first stage adds nothing to a regression on x."""
+    if fit.totals is not None:
+        return HypothesisTest(_NAME, _NULL, reason=PARTITIONED)
     frame, stage = fit.frame, fit.estimate.first_stage
     if fit.data.modifiers is not None:
         return HypothesisTest(_NAME, _NULL, reason=MODIFIED)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._first_stage.targets import count_components, curved_components
-from .._fit import Fit
+from .._fit import PARTITIONED, Fit
 from .hypothesis import (
     IN_SAMPLE,
     MODIFIED,
@@ -22,6 +22,8 @@ _DIRECTIONS = 3
 
 def linearity_test(fit: Fit) -> HypothesisTest:
     """A score test of the line, against the smooth bends that the instruments would best reveal."""
+    if fit.totals is not None:
+        return HypothesisTest(_NAME, _NULL, reason=PARTITIONED)
     frame, stage = fit.frame, fit.estimate.first_stage
     phi, x, noise = stage.instruments, frame.treatments, frame.noise
     if fit.data.modifiers is not None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._first_stage.screening import raw_instruments
-from .._fit import Fit
+from .._fit import PARTITIONED, Fit
 from .._lowrank import moment_sums
 from .._types import Floats
 from .hypothesis import (
@@ -26,6 +26,8 @@ _ABSORBED = 0.2
 
 def overid_test(fit: Fit) -> HypothesisTest:
     """Hansen's J on the moments that the fitted curve has not used up."""
+    if fit.totals is not None:
+        return _declined(PARTITIONED)
     frame, stage, features = fit.frame, fit.estimate.first_stage, fit.data.instruments
     if fit.data.modifiers is not None:
         return _declined(MODIFIED)

@@ -98,7 +98,8 @@ def plot_curve(
         style: dict[str, Any] = {"marker": "x", "ls": "none"} if discrete else {"ls": (0, (1, 1.5))}
         (line,) = ax.plot(grid + shifts[-1], plain, color=GREY, lw=1.6, gid="unadjusted", **style)
         pooled = "" if fit.data.modifiers is None else ", pooled"
-        legend.append((line, f"Unadjusted regression{pooled}"))
+        sampled = ", on a sample" * (fit.data.nobs < fit.nobs)
+        legend.append((line, f"Unadjusted regression{pooled}{sampled}"))
     if derivative:
         ax.axhline(0, color="0.5", linewidth=0.7, zorder=1.5, gid="zero")
 

@@ -21,6 +21,7 @@ _ROWS_PER_BIN = 15
 def plot_first_stage(results: NPIVResults, column: int, alpha: float, ax: Axes | None) -> Axes:
     """Means within bins of the prediction, both net of the controls and in the data's units."""
     fit = results._fit
+    fit.require_rows("the plot of the first stage")
     frame, stage, noise = fit.frame, fit.estimate.first_stage, fit.frame.noise
     unit = frame.input_scaling.scale[column]
     actual = frame.treatments[:, column] * unit

@@ -47,6 +47,8 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
             "The data do not bound the effect: the estimate is not informative, and the width of "
             "its interval comes from the prior."
         )
+    if fit.totals is not None:
+        advice = advice.partition(" Report anderson_rubin()")[0]
     if not strength.is_identified and fit.estimate.first_stage.curved.shape[1]:
         advice += " What the controls predict, nonlinearly too, does not count as an instrument."
     yield Caution(
@@ -57,19 +59,26 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
 
 
 def _clusters(fit: Fit) -> Iterator[Caution]:
-    if fit.data.groups is None or (groups := fit.frame.noise.groups) is None:
+    if fit.data.groups is None:
         return
-    sizes = np.bincount(groups, fit.frame.noise.weights)
-    effective = sizes.sum() ** 2 / np.sum(sizes**2)
+    count, effective = _count_clusters(fit)
     if effective < _FEW_CLUSTERS - 0.5:
-        uneven = (
-            f", as uneven as {effective:.0f} equal ones" if effective < 0.9 * len(sizes) else ""
-        )
+        uneven = f", as uneven as {effective:.0f} equal ones" if effective < 0.9 * count else ""
         yield Caution(
-            f"There are few clusters ({len(sizes)}{uneven}). Intervals use Student's t with "
-            f"{len(sizes) - 1} degrees of freedom, but may still be too narrow.",
+            f"There are few clusters ({count}{uneven}). Intervals use Student's t with "
+            f"{count - 1} degrees of freedom, but may still be too narrow.",
             FilStatsWarning,
         )
+
+
+def _count_clusters(fit: Fit) -> tuple[int, float]:
+    """How many there are, and how many equal ones they are worth."""
+    if fit.totals is not None:
+        return fit.totals.units, fit.totals.effective_units
+    noise = fit.frame.noise
+    assert noise.groups is not None
+    sizes = np.bincount(noise.groups, noise.weights)
+    return len(sizes), sizes.sum() ** 2 / np.sum(sizes**2)
 
 
 def _splitting(fit: Fit) -> Iterator[Caution]:

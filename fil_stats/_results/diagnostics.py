@@ -64,7 +64,7 @@ def _cautions(results: NPIVResults, overid: HypothesisTest, alpha: float) -> Ite
     if not results.has_uncertainty:
         yield "This is a point estimate, with no intervals. method='crossfit' gives them."
     if data.n_missing:
-        share = data.n_missing / (data.nobs + data.n_missing + data.n_zero_weight)
+        share = data.n_missing / (results.nobs + data.n_missing + data.n_zero_weight)
         yield (
             f"Dropped {counted(data.n_missing, 'row')} ({100 * share:.3g}%) for missing values. "
             "The results describe the rest, and may be biased if what is missing depends on the "
@@ -72,5 +72,11 @@ def _cautions(results: NPIVResults, overid: HypothesisTest, alpha: float) -> Ite
         )
     if data.n_zero_weight:
         yield f"Left out {counted(data.n_zero_weight, 'row')} with zero weight."
+    if data.nobs < results.nobs:
+        yield (
+            f"Estimates and intervals use all the rows. A sample of {data.nobs:,} trained the "
+            "learner, set the constants of any transforms, showed which columns are redundant, and "
+            "gave the quantiles above."
+        )
     yield from data.notes
     yield _VALIDITY

@@ -22,12 +22,15 @@ def two_values(column: Floats) -> tuple[float, float] | None:
 def coefficient_functionals(fit: Fit) -> Functionals:
     posterior = fit.estimate.posterior
     data, inputs = fit.data, fit.points.inputs
+    slopes = posterior.control_slopes(data.controls.shape[1])
+    if fit.totals is not None:
+        return Functionals.stack([fit.totals.effects, slopes])
     shares = (np.ones(data.nobs) if data.weights is None else data.weights) / data.nobs
     effects = [
         average_effect(posterior, inputs, shares, j, two_values(column), count_threads())
         for j, column in enumerate(data.treatment.T)
     ]
-    return Functionals.stack([*effects, posterior.control_slopes(fit.data.controls.shape[1])])
+    return Functionals.stack([*effects, slopes])
 
 
 def point_coefficients(fit: Fit, curve: VaryingCurve) -> Floats:

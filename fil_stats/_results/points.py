@@ -29,6 +29,7 @@ def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, p
     if new is None:
         if controls is not None or modifiers is not None:
             raise ValueError("controls or modifiers were given without new; give the treatment too")
+        fit.require_rows("the curve at the fit's own rows", "give the rows as new")
         return fit.points, data.index
     rows = data.encoder.encode(new, controls, join_images(modifiers))
     points = fit.locate(rows.treatment, rows.controls, rows.modifiers)

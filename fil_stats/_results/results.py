@@ -56,7 +56,7 @@ class NPIVResults(CoefficientTable):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._fit.data.nobs
+        return self._fit.nobs
 
     @property
     def df_resid(self) -> float:
@@ -86,9 +86,12 @@ class NPIVResults(CoefficientTable):
     @property
     def scale(self) -> float:
         """The variance of the structural error."""
-        data = self._fit.data
-        mean_square = np.average((data.outcome - self._fit.fitted) ** 2, weights=data.weights)
-        return float(mean_square * data.nobs / max(data.nobs - 1 - len(self._names), 1))
+        fit, data = self._fit, self._fit.data
+        if fit.totals is None:
+            mean_square = float(np.average((data.outcome - fit.fitted) ** 2, weights=data.weights))
+        else:
+            mean_square = fit.totals.mean_square
+        return mean_square * fit.nobs / max(fit.nobs - 1 - len(self._names), 1)
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -234,6 +237,7 @@ class NPIVResults(CoefficientTable):
         from .._coverage import check_coverage
 
         self._require_uncertainty()
+        self._fit.require_rows("check_coverage()")
         pieces = take_apart(self._fit, self.model._learner)
         return check_coverage(
             pieces, reps, alpha=alpha, seed=seed, n_jobs=n_jobs, progress=progress
@@ -296,4 +300,5 @@ class NPIVResults(CoefficientTable):
         """The fit as an R object of class ``fil``. Needs R, rpy2 and the R package filstats."""
         from .._r.export import to_r
 
+        self._fit.require_rows("to_r()")
         return to_r(self)

@@ -56,7 +56,7 @@ def _model_rows(results: NPIVResults) -> Iterator[tuple[str, str]]:
         yield "Modifiers:", _role(names.modifiers, data.modifiers.shape)
     if fit.estimate.reduction is not None:
         yield "Features:", _features(fit, fit.estimate.reduction)
-    rows = f"{data.nobs:,} used, {data.n_missing + data.n_zero_weight:,} dropped"
+    rows = f"{fit.nobs:,} used, {data.n_missing + data.n_zero_weight:,} dropped"
     if data.extra is not None:
         rows += f", {len(data.extra.treatment):,} more in the first stage"
     yield "Rows:", rows
@@ -66,7 +66,8 @@ def _model_rows(results: NPIVResults) -> Iterator[tuple[str, str]]:
     if results.has_uncertainty:
         clusters = ""
         if data.groups is not None:
-            clusters = f", {counted(int(data.groups.max()) + 1, 'cluster')} by {names.groups}"
+            count = int(data.groups.max()) + 1 if fit.totals is None else fit.totals.units
+            clusters = f", {counted(count, 'cluster')} by {names.groups}"
         yield "Covariance:", results.cov_type + clusters
     stage = fit.estimate.first_stage
     idle = stage.is_raw and fit.settings.method == "crossfit"

@@ -100,7 +100,8 @@ def _instrument_excess(
 ) -> Floats:
     excess = _learning_variance(frame, instruments, variance, residuals)
     if strength is not None:
-        excess += _weak_variance(frame, instruments.columns, variance + excess, residuals, strength)
+        weak = _weak_variance(frame, instruments.columns, variance + excess, residuals, strength)
+        return np.asarray(excess + weak)
     return excess
 
 
@@ -126,7 +127,7 @@ def _decorrelate(frame: Frame, phi: Floats, variance: Floats, residuals: Floats)
     imbalance = np.linalg.solve(variance, noise.inner(phi, residuals))
     shares = noise.weigh(residuals) * (phi @ imbalance)
     if noise.groups is not None:
-        shares = np.bincount(noise.groups, shares)[noise.groups]
+        shares = np.asarray(np.bincount(noise.groups, shares), dtype=float)[noise.groups]
     return frame.partial(phi * (1 - noise.correction * shares)[:, None], overwrite=True)
 
 

@@ -12,6 +12,7 @@ def check_fit(fit: Fit) -> None:
     data, stage = fit.data, fit.estimate.first_stage
     n, names = data.nobs, data.names
     used = n if stage.rows is None else len(stage.rows)
+    used *= fit.totals is None
     expected = {
         "outcome": (data.outcome.shape, (n,)),
         "treatment": (data.treatment.shape, (n, len(names.treatments))),

@@ -11,6 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .._distributed import PartitionedSource
 from .._fit import Fit
 from .._model import NPIV
 from .._results import NPIVResults
@@ -103,7 +104,10 @@ def _model_of(fit: Fit, learner: Any) -> NPIV:
     """The model as it was built. Clusters belong to a call of ``fit``, and not to it."""
     data = replace(fit.data, groups=None, names=replace(fit.data.names, groups=None))
     learner = list(learner) if isinstance(learner, tuple) else learner
-    return NPIV._from_data(data, fit.settings.kernels, fit.settings.trend, learner)
+    model = NPIV._from_data(data, fit.settings.kernels, fit.settings.trend, learner)
+    if fit.totals is not None:
+        model._source = PartitionedSource(data, fit.nobs)
+    return model
 
 
 def _check_version(manifest: dict[str, Any], source: str) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from .._data import Data, ExtraRows, Names
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
-from .._fit import Fit
+from .._fit import Fit, Totals
 from .._gp import PriorDraws
 from .._kernels import RBF, Matern, Polynomial, Shape
 from .._learners import MLP, ConvNet
@@ -21,7 +21,7 @@ from .._modifiers.basis import MainEffects
 from .._modifiers.layers import Convolution, Embedding, Perceptron
 from .._modifiers.reduction import Reduction
 from .._modifiers.varying import Coefficients, VaryingCurve
-from .._posterior import Component, Posterior, Scaling
+from .._posterior import Component, Functionals, Posterior, Scaling
 from .._second_stage.solve import ModelTable
 from .learners import UnsavedLearner
 
@@ -30,6 +30,8 @@ VERSION = 1
 
 RECORDS: dict[str, type[Any]] = {
     "fit": Fit,
+    "totals": Totals,
+    "functionals": Functionals,
     "data": Data,
     "names": Names,
     "extra_rows": ExtraRows,
