@@ -57,7 +57,9 @@ def lookalike(pieces: FitPieces) -> Design:
     One random sign multiplies both of a row's residuals, or all of a cluster's. That keeps their
     correlation and their spread, and makes the instruments valid by construction.
     """
-    return Design("data simulated from the fit", len(pieces.residuals), partial(_draw, pieces=pieces))
+    return Design(
+        "data simulated from the fit", len(pieces.residuals), partial(_draw, pieces=pieces)
+    )
 
 
 def _draw(rng: np.random.Generator, n: int, pieces: FitPieces) -> Sample:

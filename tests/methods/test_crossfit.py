@@ -197,9 +197,7 @@ def test_an_outcome_without_noise():
 
 
 @pytest.mark.parametrize("trend", ["linear", "constant", "none"])
-@pytest.mark.parametrize(
-    "kernel", [None, fil.Matern(2.5), [fil.RBF(1.5, 1.0), "linear"]], ids=str
-)
+@pytest.mark.parametrize("kernel", [None, fil.Matern(2.5), [fil.RBF(1.5, 1.0), "linear"]], ids=str)
 def test_every_kernel_and_trend_finds_the_curve(kernel, trend):
     y, x, z = simulate(2000)
     results = fil.NPIV(y, x, z, kernel=kernel, trend=trend).fit()
