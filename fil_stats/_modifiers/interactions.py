@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._first_stage.screening import Instruments
 from .._frame import Frame
+from .._linalg import inverse_root
 from .._types import Floats
 from .basis import column_budget, leading_features
 
+_LOCAL_F = 20.0
+"""The first-stage F that a product must be expected to have."""
 _CURVED_SHARE = 4
 """Instruments for bends get this many times fewer interactions than those for slopes."""
 
@@ -18,23 +19,38 @@ _CURVED_SHARE = 4
 def interact(
     frame: Frame, instruments: Instruments, standard: Floats, lengthscales: Floats
 ) -> Instruments:
-    """The instruments, then their products with functions of the modifiers."""
-    columns = instruments.columns
+    """Products of the instruments with functions of the modifiers, a constant among them."""
     slopes, bends = _moved(frame, instruments), instruments.columns[:, instruments.straight :]
     shares = slopes.shape[1] + bends.shape[1] / _CURVED_SHARE
     count = int(column_budget(frame) / max(shares, 1))
     features = leading_features(standard, np.minimum(lengthscales, 2.0), count)
-    products = [each[:, None] * features for each in slopes.T]
-    products += [each[:, None] * features[:, : count // _CURVED_SHARE] for each in bends.T]
-    stacked = np.hstack([columns[:, :0], *products])
-    added = frame.orthonormalize(stacked, np.hstack([frame.basis, columns]))
-    padding = (0, added.shape[1])
-    return replace(
-        instruments,
-        columns=np.hstack([columns, added]),
-        noise=np.pad(instruments.noise, padding),
-        errors=np.pad(instruments.errors, ((0, 0), padding)),
-    )
+    features = np.column_stack([np.ones(len(features)), features])
+    usable = [
+        _where_it_moves(frame, features, moved, frame.treatments[:, j] - moved)
+        for j, moved in enumerate(slopes.T)
+    ]
+    if not usable or not all(each.any() for each in usable):
+        return instruments
+    products = [moved[:, None] * each for moved, each in zip(slopes.T, usable, strict=True)]
+    products += [bend[:, None] * usable[0][:, : 1 + count // _CURVED_SHARE] for bend in bends.T]
+    columns = frame.orthonormalize(np.hstack(products), frame.basis)
+    return Instruments(columns, 0, 0, np.zeros((columns.shape[1],) * 2), columns[:0])
+
+
+def _where_it_moves(frame: Frame, features: Floats, moved: Floats, errors: Floats) -> Floats:
+    """The features, less their parts that lie where the instruments hardly move the treatment.
+
+    Products there would be noise, and each would count as one row of ordinary regression.
+    """
+    inner = frame.noise.inner
+    root = inverse_root(inner(features, features))
+    local = features @ root
+    local = local @ np.linalg.eigh(inner(local, local * moved[:, None] ** 2))[1]
+    squares = (local * moved[:, None]) ** 2
+    signal = frame.noise.weigh(squares).sum(axis=0)
+    variance = np.diag(frame.noise.variance(local**2 * moved[:, None], errors))
+    kept = local[:, signal**2 > _LOCAL_F * variance]
+    return kept @ inner(kept, features)
 
 
 def _moved(frame: Frame, instruments: Instruments) -> Floats:

@@ -137,3 +137,13 @@ def test_a_bend_that_the_instruments_barely_see_widens_the_intervals():
         slope = 1 + data.m + 0.5 * np.cos(data.x)
         covered.append(np.mean((lower < slope) & (slope < upper)))
     assert np.mean(covered) > 0.8
+
+
+def test_where_the_instrument_is_idle_the_slope_is_not_ordinary_regression():
+    rng = np.random.default_rng(0)
+    z, u, noise = rng.normal(size=(3, 1500))
+    m = rng.uniform(-2, 2, 1500)
+    results = fil.NPIV(u + 0.3 * noise, 1.5 * z * (m > 0) + u, z, modifiers=m).fit()
+    slopes = results.get_prediction([0.0, 0.0], modifiers=[-1.2, 1.2], derivative=True)
+    assert np.abs(slopes.predicted_mean / slopes.se_mean).max() < 2.5
+    assert slopes.se_mean[0] > 2 * slopes.se_mean[1]

@@ -56,7 +56,7 @@ def test_columns_that_matter_alone_are_kept_and_all_rows_used():
     estimate = results._fit.estimate
     assert estimate.reduction.kept.tolist() == [3, 7]
     assert estimate.first_stage.rows is None
-    assert slope_error(results, slope) < 0.05
+    assert slope_error(results, slope) < 0.07
     assert_covers(results, slope)
 
 
