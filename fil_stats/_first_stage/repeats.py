@@ -10,7 +10,7 @@ from .._types import Floats
 _MAX_SPLITS = 40
 _SEED_NOISE = 0.12
 """The deviation of an estimate from seed to seed that repeats aim for, in standard errors."""
-_BUDGET_SECONDS = 5.0
+_BUDGET_SECONDS = 20.0
 """What repeats may cost, by the learners' own estimates. A clock would make results vary."""
 _FREE_SECONDS = 0.05
 _TRIAL_SPLITS = 4
