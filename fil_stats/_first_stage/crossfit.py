@@ -10,7 +10,7 @@ import numpy as np
 
 from .._frame import Frame
 from .._learners.protocol import Learner, Predictor, Task
-from .._linalg import residualize
+from .._linalg import regress, residualize, subtract_product
 from .._lowrank import cross_products
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
@@ -68,11 +68,13 @@ class Splitter:
         predictions = np.empty_like(self.rows.targets)
         for fold, predictor in enumerate(predictors):
             chosen = np.flatnonzero(labels == fold)
-            predicted = predictor.predict(self.rows.features, chosen)
-            predictions[chosen] = residualize(
-                self.rows.basis[chosen], predicted, self._weights(chosen)
-            )
+            predictions[chosen] = self._predict_fold(predictor, chosen)
         return predictions
+
+    def _predict_fold(self, predictor: Predictor, chosen: Ints) -> Floats:
+        predicted = np.asarray(predictor.predict(self.rows.features, chosen), dtype=float)
+        basis = self.rows.basis[chosen]
+        return subtract_product(predicted, basis, regress(basis, predicted, self._weights(chosen)))
 
     def _task(self, chosen: Ints) -> Task:
         rows = self.rows

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._frame import SPANNED, Frame
-from .._linalg import subtract_product
+from .._linalg import row_blocks, subtract_product
 from .._types import Features, Floats, Ints
 from .crossfit import Learned
 
@@ -66,8 +66,11 @@ def screen(frame: Frame, learned: Learned, targets: Floats, raw: Floats) -> Inst
         if learned.out_of_fold or block.start > 0:
             kept = _predictive(frame, learned, targets, columns, directions, overlap, combined)
             directions, overlap, combined = directions[:, kept], overlap[:, kept], combined[:, kept]
-        added = subtract_product(learned.predictions @ directions, columns, overlap)
-        columns, loadings = np.hstack([columns, added]), np.hstack([loadings, combined])
+        old, columns = columns, np.pad(columns, ((0, 0), (0, directions.shape[1])))
+        for rows in row_blocks(len(old)):
+            added = learned.predictions[rows] @ directions - old[rows] @ overlap
+            columns[rows, old.shape[1] :] = added
+        loadings = np.hstack([loadings, combined])
         straight = columns.shape[1] if block.start == 0 else straight
     noise = loadings.T @ learned.noise @ loadings
     errors = _errors(frame, targets @ loadings, columns) if noise.any() else columns[:0]

@@ -25,7 +25,7 @@ class Caution:
 
 
 def list_cautions(fit: Fit) -> list[Caution]:
-    checks = (_weakness, _clusters, _splitting, _shape, _rank, _paper_scale)
+    checks = (_weakness, _clusters, _splitting, _shape, _rank, _modified, _paper_scale)
     return [caution for check in checks for caution in check(fit)]
 
 
@@ -110,6 +110,15 @@ def _rank(fit: Fit) -> Iterator[Caution]:
             f"The kernel is too rough for a factor of rank {models.ranks.max():.0f}, which leaves "
             f"out up to {error:.0%} of its variance. Give a longer lengthscale.",
             FilStatsWarning,
+        )
+
+
+def _modified(fit: Fit) -> Iterator[Caution]:
+    if fit.data.modifiers is not None and fit.has_uncertainty:
+        yield Caution(
+            "The first-stage F is for all rows together. If the instruments hardly move the "
+            "treatment at some values of the modifiers, the slope there is extrapolated, and its "
+            "interval and that of the average effect can be too narrow."
         )
 
 
