@@ -50,7 +50,7 @@ def _where_it_moves(frame: Frame, features: Floats, moved: Floats, errors: Float
     signal = frame.noise.weigh(squares).sum(axis=0)
     variance = np.diag(frame.noise.variance(local**2 * moved[:, None], errors))
     kept = local[:, signal**2 > _LOCAL_F * variance]
-    return kept @ inner(kept, features)
+    return np.asarray(kept @ inner(kept, features))
 
 
 def _moved(frame: Frame, instruments: Instruments) -> Floats:
