@@ -11,9 +11,9 @@ from scipy.linalg import eigvals
 from scipy.special import betainccinv
 
 from .._first_stage.screening import raw_instruments
-from .._fit import PARTITIONED, Fit
+from .._fit import Fit
 from .._types import Floats
-from .hypothesis import IN_SAMPLE, MODIFIED, can_use_raw, score_pvalue
+from .hypothesis import IN_SAMPLE, can_use_raw, out_of_scope, score_pvalue
 
 
 @dataclass(frozen=True)
@@ -67,13 +67,11 @@ class ConfidenceSet:
 
 def anderson_rubin(fit: Fit, alpha: float) -> ConfidenceSet:
     """Invert the test that the instruments are unrelated to ``y - b x``."""
-    if fit.totals is not None:
-        return ConfidenceSet(alpha, reason=PARTITIONED)
+    if reason := out_of_scope(fit):
+        return ConfidenceSet(alpha, reason=reason)
     frame, stage = fit.frame, fit.estimate.first_stage
     if frame.treatments.shape[1] > 1:
         return ConfidenceSet(alpha, reason="the set is for one treatment")
-    if fit.data.modifiers is not None:
-        return ConfidenceSet(alpha, reason=MODIFIED)
     learning = 0.0
     if stage.is_raw:
         columns = stage.instruments[:, : stage.raw]

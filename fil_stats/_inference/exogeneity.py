@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._first_stage.targets import count_components, curved_components
-from .._fit import PARTITIONED, Fit
-from .hypothesis import IN_SAMPLE, MODIFIED, HypothesisTest, conclude, whitener
+from .._fit import Fit
+from .hypothesis import IN_SAMPLE, HypothesisTest, conclude, out_of_scope, whitener
 
 _NAME = "Exogeneity test"
 _NULL = "the treatment is not confounded"
@@ -16,11 +16,9 @@ _NULL = "the treatment is not confounded"
 
 def exogeneity_test(fit: Fit) -> HypothesisTest:
     """Durbin's test: without confounding, the first stage adds nothing to a regression on x."""
-    if fit.totals is not None:
-        return HypothesisTest(_NAME, _NULL, reason=PARTITIONED)
+    if reason := out_of_scope(fit):
+        return HypothesisTest(_NAME, _NULL, reason=reason)
     frame, stage = fit.frame, fit.estimate.first_stage
-    if fit.data.modifiers is not None:
-        return HypothesisTest(_NAME, _NULL, reason=MODIFIED)
     if not stage.out_of_fold and not fit.settings.is_classical:
         return HypothesisTest(_NAME, _NULL, reason=IN_SAMPLE)
     count = 0 if fit.settings.is_straight else 2 * count_components(frame)

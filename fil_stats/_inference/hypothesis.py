@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincc
 
-from .._fit import Fit
+from .._fit import PARTITIONED, Fit
 from .._linalg import inverse_root
 from .._noise import NoiseModel
 from .._types import Floats
 
 IN_SAMPLE = "the instruments were learned on the rows that would test them; fit with folds=2"
-MODIFIED = "it is for a curve without modifiers"
+_MODIFIED = "it is for a curve without modifiers"
 
 _MAX_RAW = 500
 _MAX_RAW_CELLS = 20_000_000
@@ -55,6 +55,13 @@ class HypothesisTest:
         return f"{head}chi2({self.df}) = {self.statistic:.4g}, p = {self.pvalue:.4g}"
 
     __repr__ = __str__
+
+
+def out_of_scope(fit: Fit) -> str | None:
+    """Why none of the procedures applies to this fit, if that is so."""
+    if fit.totals is not None:
+        return PARTITIONED
+    return None if fit.data.modifiers is None else _MODIFIED
 
 
 def conclude(name: str, null: str, scores: Floats, noise: NoiseModel) -> HypothesisTest:

@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._first_stage.targets import count_components, curved_components
-from .._fit import PARTITIONED, Fit
+from .._fit import Fit
 from .hypothesis import (
     IN_SAMPLE,
-    MODIFIED,
     HypothesisTest,
     conclude,
     orthogonal_complement,
+    out_of_scope,
     whitener,
 )
 
@@ -22,12 +22,10 @@ _DIRECTIONS = 3
 
 def linearity_test(fit: Fit) -> HypothesisTest:
     """A score test of the line, against the smooth bends that the instruments would best reveal."""
-    if fit.totals is not None:
-        return HypothesisTest(_NAME, _NULL, reason=PARTITIONED)
+    if reason := out_of_scope(fit):
+        return HypothesisTest(_NAME, _NULL, reason=reason)
     frame, stage = fit.frame, fit.estimate.first_stage
     phi, x, noise = stage.instruments, frame.treatments, frame.noise
-    if fit.data.modifiers is not None:
-        return HypothesisTest(_NAME, _NULL, reason=MODIFIED)
     if not stage.out_of_fold and not fit.settings.is_classical:
         return HypothesisTest(_NAME, _NULL, reason=IN_SAMPLE)
     bends = curved_components(frame, frame.inputs, count_components(frame))

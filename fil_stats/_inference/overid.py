@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from .._first_stage.screening import raw_instruments
-from .._fit import PARTITIONED, Fit
+from .._fit import Fit
 from .._lowrank import moment_sums
 from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,
-    MODIFIED,
     HypothesisTest,
     can_use_raw,
     conclude,
     orthogonal_complement,
+    out_of_scope,
     whitener,
 )
 
@@ -26,11 +26,9 @@ _ABSORBED = 0.2
 
 def overid_test(fit: Fit) -> HypothesisTest:
     """Hansen's J on the moments that the fitted curve has not used up."""
-    if fit.totals is not None:
-        return _declined(PARTITIONED)
+    if reason := out_of_scope(fit):
+        return _declined(reason)
     frame, stage, features = fit.frame, fit.estimate.first_stage, fit.data.instruments
-    if fit.data.modifiers is not None:
-        return _declined(MODIFIED)
     if features.ndim == 2 and features.shape[1] <= frame.treatments.shape[1]:
         return _declined("there are no more instruments than treatments")
     if not stage.strength.is_identified:
