@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -203,6 +204,11 @@ class NPIVResults(CoefficientTable):
 
     def overid_test(self) -> HypothesisTest:
         """Test that the instruments agree on one curve. Passing does not prove them valid."""
+        return self._overid
+
+    @cached_property
+    def _overid(self) -> HypothesisTest:
+        """Kept, because R's report needs it for both its tests and its cautions."""
         return _inference.overid_test(self._fit)
 
     def linearity_test(self) -> HypothesisTest:
