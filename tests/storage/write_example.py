@@ -1,4 +1,4 @@
-"""Write the example file of the current format version, with its numbers and its fields.
+"""Write the example files of the current format version, with the numbers that they must give.
 
 Run it once for each new version: ``python tests/storage/write_example.py``. The files of a released
 version stay as they are, to prove that later releases still open them. Before a version's release,
@@ -7,21 +7,28 @@ version stay as they are, to prove that later releases still open them. Before a
 
 import argparse
 import json
-from dataclasses import fields
+import warnings
 from pathlib import Path
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 import fil_stats as fil
-from fil_stats._storage.schema import RECORDS, VERSION
+from fil_stats._storage.schema import VERSION
 
-NEW_ROWS = {"price": [0.7, 1.0, 2.0], "age": [30.0, 45.0, 60.0], "region": ["a", "b", "c"]}
+TRAITS = [f"trait{j}" for j in range(7)]
+NEW_ROWS = {
+    "price": [0.7, 1.0, 2.0],
+    "age": [30.0, 45.0, 60.0],
+    "region": ["a", "b", "c"],
+    **dict.fromkeys(TRAITS, (-1.0, 0.0, 1.0)),
+}
 
 
-def fit_example():
+def shops(n):
     rng = np.random.default_rng(0)
-    n = 240
     cost, confounder, noise = rng.normal(size=(3, n))
     data = pd.DataFrame(
         {
@@ -31,46 +38,75 @@ def fit_example():
             "region": rng.choice(["a", "b", "c"], n),
             "weight": rng.uniform(0.5, 2, n),
             "town": np.arange(n) % 40,
+            **{name: rng.normal(size=n) for name in TRAITS},
         },
         index=pd.Index([f"shop {j}" for j in range(n)], name="shop"),
     )
     data["sales"] = np.cos(2 * np.log(data.price)) + data.age / 50 + 0.3 * confounder + 0.1 * noise
-    model = fil.NPIV.from_formula(
-        "sales ~ scale(age) + C(region) + [np.log(price) ~ cost + I(cost**2)]",
-        data,
-        weights="weight",
-        kernel=[fil.RBF(lengthscale=1.0), fil.Polynomial(2)],
-        learner="ridge",
-    )
-    return model.fit(cov_type="cluster", groups="town")
+    return data
+
+
+def examples():
+    """A small fit for each kind of record."""
+    data = shops(120).eval("sales = sales + (age - 45)**2 / 100")
+    formula = "sales ~ scale(age) + C(region) + [np.log(price) ~ cost + I(cost**2)]"
+    towns = {"cov_type": "cluster", "groups": "town"}
+
+    def model(rows=data, **options):
+        defaults = {"kernel": fil.Polynomial(2), "learner": "ridge"}
+        return fil.NPIV.from_formula(formula, rows, **defaults | options)
+
+    kernels = [fil.RBF(lengthscale=1.0), fil.Polynomial(2)]
+    yield "", model(shops(240), weights="weight", kernel=kernels).fit(**towns)
+    yield "-added-controls", model(kernel=fil.Matern(2.5, 30.0), learner=["ridge", "lasso"]).fit()
+    yield "-two-stage", model(kernel="linear", learner="linear").fit(folds=1)
+    yield "-paper", model(first_stage_data=data[:30]).fit(method="paper")
+    yield "-minimax", model().fit(method="minimax")
+    yield "-modifiers", model(modifiers="trait0").fit()
+    yield "-many-modifiers", model(modifiers=TRAITS).fit()
+    yield "-paper-modifiers", model(modifiers="trait0").fit(method="paper")
+    yield "-dask", model(dd.from_pandas(data, npartitions=2)).fit(**towns)
 
 
 def numbers(results):
-    """What the file must give in every later release."""
+    """What the file must give in every later release. A question that is refused is left out."""
     new = pd.DataFrame(NEW_ROWS)
-    return {
-        "params": results.params.tolist(),
-        "bse": results.bse.tolist(),
-        "conf_int": results.conf_int().to_numpy().tolist(),
-        "prediction": results.get_prediction(new).summary_frame().to_numpy().tolist(),
-        "slope": results.get_prediction(new, derivative=True).predicted_mean.tolist(),
-        "resid": results.resid[["shop 0", "shop 239"]].tolist(),
-        "f_statistic": results.first_stage.f_statistic,
-        "df_resid": results.df_resid,
+    tests = (results.overid_test, results.linearity_test, results.exogeneity_test)
+    questions = {
+        "params": lambda: results.params,
+        "bse": lambda: results.bse,
+        "conf_int": results.conf_int,
+        "curve": lambda: results.predict(new),
+        "prediction": lambda: results.get_prediction(new).summary_frame(),
+        "slope": lambda: results.get_prediction(new, derivative=True).predicted_mean,
+        "resid": lambda: results.resid.iloc[[0, -1]],
+        "f_statistic": lambda: results.first_stage.f_statistic,
+        "n_directions": lambda: results.first_stage.n_directions,
+        "df_resid": lambda: results.df_resid,
+        "scale": lambda: results.scale,
+        "tests": lambda: [test().pvalue for test in tests],
+        "anderson_rubin": lambda: results.anderson_rubin().intervals,
+        "first_stage": lambda: (
+            results.plot("first_stage", ax=Figure().subplots()).lines[0].get_xydata()
+        ),
     }
-
-
-def record_fields():
-    return {name: sorted(field.name for field in fields(cls)) for name, cls in RECORDS.items()}
+    found = {}
+    for name, ask in questions.items():
+        try:
+            found[name] = np.asarray(ask()).tolist()
+        except ValueError:
+            continue
+    return found
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replace", action="store_true", help="overwrite this version's files")
-    path = Path(__file__).with_name(f"version-{VERSION}.fil")
-    if not parser.parse_args().replace and path.exists():
-        parser.error(f"{path.name} exists; raise VERSION, or pass --replace if it is unreleased")
-    results = fit_example()
-    results.save(path)
-    expected = {"numbers": numbers(results), "fields": record_fields()}
-    path.with_suffix(".json").write_text(json.dumps(expected, indent=1) + "\n")
+    folder = Path(__file__).with_name("examples")
+    if not parser.parse_args().replace and (folder / f"version-{VERSION}.fil").exists():
+        parser.error("its files exist; raise VERSION, or pass --replace if it is unreleased")
+    warnings.simplefilter("ignore", fil.FilStatsWarning)
+    for kind, results in examples():
+        path = folder / f"version-{VERSION}{kind}.fil"
+        results.save(path)
+        path.with_suffix(".json").write_text(json.dumps({"numbers": numbers(results)}) + "\n")
