@@ -12,7 +12,7 @@ export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 test: test-python test-r
 
 test-python: install-r
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 # R CMD check, which runs the R tests, the examples and the vignette.
 test-r: install-r
@@ -32,6 +32,7 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 lint-r: install-r
 	.ci/r lint $(BIN)/python

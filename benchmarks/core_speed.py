@@ -13,8 +13,8 @@ from scipy.linalg import solve_triangular
 from threadpoolctl import threadpool_limits
 
 from fil_stats import _core
-from fil_stats._kernels import Shape
-from fil_stats._lowrank import cross_products, factorize, moment_sums, solve_batch
+from fil_stats._gp.kernels import KernelShape
+from fil_stats._gp.lowrank import cross_products, factorize, moment_sums, solve_batch
 
 RANKS = {"rbf": (15, 20, 30, 45), "matern52": (40, 60), "matern32": (60, 80)}
 RATES = {"rbf": 0.5**0.5, "matern32": 3**0.5, "matern52": 5**0.5}
@@ -124,7 +124,7 @@ def main():
     rng = np.random.default_rng(0)
     x, left = rng.normal(size=(options.rows, 1)), rng.normal(size=(options.rows, LEFT_COLUMNS))
     factors = [
-        factorize(Shape(family, np.array([15 / rank])), x[:2000], 1e-13, rank)
+        factorize(KernelShape(family, np.array([15 / rank])), x[:2000], 1e-13, rank)
         for family, ranks in RANKS.items()
         for rank in ranks
     ]
@@ -139,7 +139,7 @@ def main():
     seconds = best_time(partial(cross_products, left, x[:, 0]), options.repeats)
     print(f"cross products of {LEFT_COLUMNS} columns: {seconds:.3f} s")
     plane = rng.normal(size=(4000, 2))
-    seconds = best_time(partial(factorize, Shape("matern32", np.ones(2)), plane, 0, 1000), 2)
+    seconds = best_time(partial(factorize, KernelShape("matern32", np.ones(2)), plane, 0, 1000), 2)
     print(f"factor of rank 1,000 over 4,000 points: {seconds:.3f} s")
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import softmax
 
-from fil_stats._frame import Frame
-from fil_stats._second_stage.priors import Candidate
+from fil_stats._moments.equation import LocalEquation
+from fil_stats._moments.solve import KernelPrior
 from fil_stats._types import Floats
 
 _RATES = {"rbf": 0.5**0.5, "matern32": 3**0.5, "matern52": 5**0.5}
@@ -26,14 +26,14 @@ def kernel_matrix(family: str, x: Floats) -> Floats:
 
 
 def fitted_values(
-    frame: Frame, phi: Floats, candidates: list[Candidate], residuals: Floats
+    equation: LocalEquation, phi: Floats, candidates: list[KernelPrior], residuals: Floats
 ) -> Floats:
     """The averaged posterior mean. It is handed its residuals, and so is spared the iteration."""
-    x, y = frame.inputs[:, 0], frame.outcome
+    x, y = equation.inputs[:, 0], equation.outcome
     moments = np.column_stack([phi, np.ones(len(x))])
     line = np.column_stack([np.ones(len(x)), x])
     noise, design, observed = (
-        frame.noise.variance(moments, residuals),
+        equation.sandwich.variance(moments, residuals),
         moments.T @ line,
         y @ moments,
     )

@@ -96,7 +96,11 @@ def cases() -> Iterator[tuple[str, Callable[[], fil.NPIVResults]]]:
         "noise": ("y ~ w + [x ~ c + d + h + k]", {}, {}),
         "2sls": (full, LINE, {"folds": 1}),
         "2sls clustered": (full, {**LINE, "weights": "p"}, {"folds": 1, **TOWNS}),
-        "2sls of two": ("y ~ w + [x + x2 ~ a + b + c]", LINE, {"folds": 1, "cov_type": "nonrobust"}),
+        "2sls of two": (
+            "y ~ w + [x + x2 ~ a + b + c]",
+            LINE,
+            {"folds": 1, "cov_type": "nonrobust"},
+        ),
         "least squares": ("y ~ w + [x ~ a + I(a**2) + b]", {"learner": "linear"}, {"folds": 1}),
     }
     for name, (formula, model, options) in shared.items():
@@ -135,7 +139,11 @@ def answers(results: fil.NPIVResults) -> dict[str, Any]:
         return np.vstack([line.get_xydata() for line in lines])
 
     def outcome(test: Any) -> Any:
-        return test.reason or [test.statistic, test.pvalue, *np.ravel(getattr(test, "intervals", 0))]
+        return test.reason or [
+            test.statistic,
+            test.pvalue,
+            *np.ravel(getattr(test, "intervals", 0)),
+        ]
 
     questions: dict[str, Callable[[], Any]] = {
         "params": lambda: results.params,

@@ -20,14 +20,15 @@ import pandas as pd
 import report
 
 from fil_stats import NPIV, designs
-from fil_stats._frame import Frame
-from fil_stats._learners import resolve_learner
-from fil_stats._methods.crossfit import learn_instruments
-from fil_stats._methods.recipe import Settings
-from fil_stats._posterior import Posterior
+from fil_stats._estimators.choose import make_backend
+from fil_stats._estimators.priors import factor_kernels, scale_kernels
+from fil_stats._estimators.reweighting import fit_reweighted
+from fil_stats._estimators.settings import Settings
+from fil_stats._first_stage.learning import learn_instruments
+from fil_stats._gp.posterior import Posterior
+from fil_stats._moments.equation import LocalEquation
+from fil_stats._moments.solve import KernelPrior
 from fil_stats._runtime import Runtime, count_threads
-from fil_stats._second_stage.priors import Candidate, build_candidates
-from fil_stats._second_stage.structural import fit_structural
 
 Row = dict[str, object]
 
@@ -102,22 +103,19 @@ def engel(args: Namespace) -> Row:
 def second_stage(args: Namespace) -> Row:
     """From learned instruments to the posterior, kernel factors included."""
     data = designs.curve("sin", n=5000, dim=100).sample(0).model()._source.data
-    settings = Settings(None, "linear", "auto", "crossfit", 2, "robust", 0)
-    learner = resolve_learner("auto")
-    frame, instruments, first = learn_instruments(
-        Frame.of(data, "robust"), data, settings, learner, Runtime()
-    )
+    settings, equation = Settings(), LocalEquation.of(data, "robust")
+    stage = learn_instruments(make_backend(data, settings, Runtime()), equation, for_a_line=False)
 
-    def solve() -> tuple[list[Candidate], Posterior]:
-        fresh = replace(frame)
-        candidates = build_candidates(fresh, None, "linear", instruments.columns)
-        fit = fit_structural(fresh, instruments, candidates, "linear", first.strength, 0.0)
-        return candidates, fit[0]
+    def solve() -> tuple[list[KernelPrior], Posterior]:
+        fresh = replace(equation, support=replace(equation.support))
+        kernels = factor_kernels(fresh, None, "linear")
+        priors = scale_kernels(kernels, fresh, "linear", stage.sample_instruments)
+        return priors, fit_reweighted(stage, priors, settings)[0]
 
-    candidates, posterior = solve()
-    fitted = posterior.mean(frame.points)
+    priors, posterior = solve()
+    fitted = posterior.mean(equation.points)
     full = partial(
-        dense.fitted_values, frame, instruments.columns, candidates, data.outcome - fitted
+        dense.fitted_values, equation, stage.sample_instruments, priors, data.outcome - fitted
     )
     gap = np.sqrt(np.mean((full() - fitted) ** 2))
     baseline = f"n x n kernel matrices (fits differ by {gap:.1g})"

@@ -1,17 +1,14 @@
 #include "svd.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "blas.hpp"
-#include "jacobi.hpp"
 
 namespace fil {
 
 Svd decompose(Buffer matrix, Index q, Index r) {
     const Index k = std::min(q, r);
     if (k == 0) return {};
-    if (auto small = jacobi_svd({matrix.data(), q, r, r, 1})) return std::move(*small);
     Svd svd{Buffer(q * k), Buffer(k), Buffer(k * r)};
     const int m = blas_int(r), n = blas_int(q), rank = blas_int(k);
     std::vector<int> integers(8 * k);

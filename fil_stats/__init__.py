@@ -6,23 +6,23 @@ Start with `NPIV`.
 from importlib.metadata import version
 
 from . import designs
-from ._coverage import CoverageStudy, coverage_study
-from ._gp import sample_gp
-from ._inference import ConfidenceSet, HypothesisTest
-from ._kernels import RBF, Matern, Polynomial
+from ._coverage.study import CoverageStudy
+from ._gp.kernels import RBF, Matern, Polynomial
+from ._gp.prior import sample_gp
+from ._inference.anderson_rubin import ConfidenceSet
+from ._inference.hypothesis import HypothesisTest
+from ._inference.prediction import Contrast, CredibleBall, Prediction
 from ._learners import MLP, ConvNet
-from ._model import NPIV
+from ._model import NPIV, NPIVResults, load
 from ._r.learners import RLearner
-from ._results import NPIVResults
 from ._results.first_stage import FirstStage
-from ._results.prediction import Contrast, CredibleBall, Prediction
-from ._storage import load
 from ._warnings import (
     ExtrapolationWarning,
     FilStatsWarning,
     MissingDataWarning,
     WeakInstrumentWarning,
 )
+from .designs._study import coverage_study
 
 __version__ = version("fil-stats")
 

@@ -1,13 +1,19 @@
-"""Least squares that tolerates collinear columns."""
+"""Least squares that tolerates collinear columns, and the blocks in which rows are read."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from ._runtime import stop_if_cancelled
 from ._types import Floats
 
+SPANNED = 1e-8
+"""A column with less than this share of its variance outside a basis is taken to lie in it."""
 _RANK_TOLERANCE = 1e-11
-_BLOCK_ROWS = 4096
+_BLOCK_ENTRIES = 2**21
+_BLOCK_ROWS = 8192
 
 
 def inverse_root(gram: Floats, floor: float | None = None) -> Floats:
@@ -37,10 +43,14 @@ def residualize(basis: Floats, columns: Floats, weights: Floats | None = None) -
 def subtract_product(target: Floats, left: Floats, right: Floats) -> Floats:
     """``target -= left @ right`` in blocks of rows, which spares a temporary as large as target."""
     if left.shape[1]:
-        for rows in row_blocks(len(target)):
+        for rows in row_blocks(len(target), left.shape[1]):
             target[rows] -= left[rows] @ right
     return target
 
 
-def row_blocks(count: int) -> list[slice]:
-    return [slice(start, start + _BLOCK_ROWS) for start in range(0, count, _BLOCK_ROWS)]
+def row_blocks(count: int, width: float = 1, at_least: int = 16) -> Iterator[slice]:
+    """Slices of ``range(count)`` so short that a copy of that many rows of ``width`` is cheap."""
+    size = max(min(int(_BLOCK_ENTRIES / max(width, 1)), _BLOCK_ROWS), at_least)
+    for start in range(0, max(count, 1), size):
+        stop_if_cancelled()
+        yield slice(start, min(start + size, count))

@@ -1,26 +1,24 @@
-"""The model: checked data and the choice of kernel and learner."""
+"""The public classes, which tie the layers below them together."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
 from typing import Any, Literal
 
-from ._data import Data, Source, from_arrays, from_formula
-from ._distributed import PartitionedSource, is_dask_frame
+from ._coverage.bootstrap import check_coverage
+from ._coverage.study import CoverageStudy
+from ._dask.source import PartitionedSource, is_dask_frame
+from ._data import Source, from_arrays, from_formula
+from ._data.images import join_images
+from ._estimators.priors import KernelSpec
+from ._estimators.settings import Settings
 from ._fit import Fit
-from ._kernels import Kernel
-from ._learners import check_device, resolve_learner
-from ._methods.choose import METHODS, estimate
-from ._methods.recipe import Settings
-from ._modifiers.images import join_images
-from ._noise import COV_TYPES
-from ._options import check_choice, check_count
-from ._results import NPIVResults
-from ._results.cautions import list_cautions
-from ._runtime import Runtime, count_threads
-from ._second_stage.priors import TRENDS, KernelSpec
-from ._warnings import warn
+from ._fitting import fit_model
+from ._results.results import Results
+from ._storage.files import read_fit
 
 
 class NPIV:
@@ -80,7 +78,7 @@ class NPIV:
         missing: str = "drop",
         first_stage_data: Any = None,
     ) -> None:
-        self._configure(kernel, trend, learner)
+        self._settings = Settings(kernel, trend, learner)
         self._source = from_arrays(
             outcome,
             treatment,
@@ -122,7 +120,7 @@ class NPIV:
         caller = sys._getframe(1)
         context: Mapping[str, Any] = {**caller.f_globals, **caller.f_locals}
         model = cls.__new__(cls)
-        model._configure(kernel, trend, learner)
+        model._settings = Settings(kernel, trend, learner)
         read = PartitionedSource.from_formula if is_dask_frame(data) else from_formula
         model._source = read(
             formula,
@@ -136,17 +134,13 @@ class NPIV:
         return model
 
     @classmethod
-    def _from_data(cls, data: Data, kernel: Any, trend: str, learner: Any) -> NPIV:
+    def _of(cls, fit: Fit) -> NPIV:
+        """The model as it was built. Clusters belong to a call of ``fit``, and not to it."""
+        data = replace(fit.data, groups=None, names=replace(fit.data.names, groups=None))
         model = cls.__new__(cls)
-        model._configure(kernel, trend, learner)
-        model._source = Source(data)
+        model._settings = fit.settings
+        model._source = Source(data) if fit.totals is None else PartitionedSource(data, fit.nobs)
         return model
-
-    def _configure(self, kernel: Any, trend: str, learner: Any) -> None:
-        self._kernels = _check_kernels(kernel)
-        self._trend = check_choice("trend", trend, TRENDS)
-        resolve_learner(learner)
-        self._learner = learner
 
     @property
     def endog_names(self) -> str:
@@ -208,64 +202,82 @@ class NPIV:
         progress
             Whether to show progress bars; ``"auto"`` does for long work at a terminal or notebook.
         """
-        if not isinstance(average, bool):
-            raise TypeError(f"average is {average!r}; give True or False")
-        settings = Settings(
-            kernels=self._kernels,
-            trend=self._trend,
-            learner=self._learner if isinstance(self._learner, str) else None,
-            method=check_choice("method", method, METHODS),
-            folds=check_count("folds", folds),
-            cov_type=check_choice("cov_type", cov_type, COV_TYPES),
-            seed=check_count("seed", seed, minimum=0),
+        settings = replace(
+            self._settings,
+            method=method,
+            folds=folds,
+            cov_type=cov_type,
+            seed=seed,
             average=average,
         )
-        if not isinstance(progress, bool) and progress != "auto":
-            raise ValueError(f"progress is {progress!r}; the choices are 'auto', True and False")
-        check_device(device)
-        runtime = Runtime(count_threads(n_jobs), device, progress)
-        _check_groups(settings, groups)
-        with runtime.limit_threads():
-            fit = self._estimate(settings, groups, runtime)
-        for caution in list_cautions(fit):
-            if caution.category is not None:
-                warn(caution.message, caution.category)
+        fit = fit_model(
+            self._source, settings, groups, n_jobs=n_jobs, device=device, progress=progress
+        )
         return NPIVResults(self, fit)
 
-    def _estimate(self, settings: Settings, groups: Any, runtime: Runtime) -> Fit:
-        source = self._source
-        if isinstance(source, PartitionedSource):
-            return source.fit(settings, groups, self._learner, runtime)
-        data = source.data if groups is None else source.with_groups(groups)
-        return Fit(data, settings, estimate(data, settings, self._learner, runtime))
 
+class NPIVResults(Results):
+    """A fitted causal curve. Returned by `NPIV.fit` and `load`.
 
-def _check_groups(settings: Settings, groups: Any) -> None:
-    if settings.cov_type != "cluster":
-        if groups is not None:
-            raise ValueError(
-                f"groups were given with cov_type={settings.cov_type!r}, which would ignore "
-                "them; pass cov_type='cluster'"
-            )
-    elif settings.method != "crossfit":
-        raise ValueError(
-            f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
-            "cov_type='cluster'"
+    Wherever a method takes ``new``, it is values of the treatments or, after a formula, a data
+    frame; None means the fit's own rows. Instruments are never needed, and controls that are left
+    out are held at their means.
+
+    Attributes
+    ----------
+    model
+        The `NPIV` that was fitted.
+    """
+
+    def __init__(self, model: NPIV, fit: Fit) -> None:
+        super().__init__(fit)
+        self.model = model
+
+    def __repr__(self) -> str:
+        return f"<NPIVResults of {self.model.endog_names!r}, {self.nobs} rows; see summary()>"
+
+    def check_coverage(
+        self,
+        reps: int = 100,
+        *,
+        alpha: float = 0.1,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool | Literal["auto"] = "auto",
+    ) -> CoverageStudy:
+        """Refit on ``reps`` data sets simulated to resemble this one, and count what is covered.
+
+        The fitted curve plays the truth and the instruments are valid by construction, so this
+        checks the method at this sample size and strength, not the instruments.
+        """
+        return check_coverage(
+            self._fit, reps, alpha=alpha, seed=seed, n_jobs=n_jobs, progress=progress
         )
-    elif groups is None:
-        raise ValueError("cov_type='cluster' needs groups: an array or a column name")
+
+    def to_r(self) -> Any:
+        """The fit as an R object of class ``fil``. Needs R, rpy2 and the R package filstats."""
+        from ._r.export import to_r
+
+        return to_r(self._fit)
 
 
-def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:
-    if kernel is None:
-        return None
-    kernels = tuple(kernel) if isinstance(kernel, list | tuple) else (kernel,)
-    if not kernels or not all(
-        isinstance(k, Kernel) or (isinstance(k, str) and k == "linear") for k in kernels
-    ):
-        error = ValueError if isinstance(kernel, str | list | tuple) else TypeError
-        raise error(
-            f"kernel is {kernel!r}; the choices are None, 'linear', RBF(), Matern(), Polynomial() "
-            "or a list of them"
-        )
-    return kernels
+def load(path: str | PathLike[str]) -> NPIVResults:
+    """Open results that `NPIVResults.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path
+        The saved file.
+
+    Returns
+    -------
+    NPIVResults
+        The whole fit, with its data. A learner or formula function of your own is not restored.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved fit, or is in a newer format.
+    """
+    fit = read_fit(path)
+    return NPIVResults(NPIV._of(fit), fit)

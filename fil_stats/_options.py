@@ -4,6 +4,10 @@ from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
 
+import numpy as np
+
+from ._wording import FALSE, TRUE
+
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of ``choices``."""
@@ -28,3 +32,10 @@ def check_alpha(alpha: object) -> float:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise ValueError(f"alpha is {alpha!r}; give a number between 0 and 1 (0.05 for 95%)")
     return float(alpha)
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Return ``value`` as a bool, if it is one."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} is {value!r}; give {TRUE} or {FALSE}")
+    return bool(value)

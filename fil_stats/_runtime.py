@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from ._options import check_count
+from ._wording import FALSE, NONE, TRUE
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
@@ -19,6 +22,8 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _QUIET_SECONDS = 2.0
+worker_state = threading.local()
+"""A worker thread's ``cancelled`` is an event that tells it to stop."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,12 @@ class Runtime:
     threads: int = 1
     device: str = "auto"
     progress: bool | Literal["auto"] = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.progress, bool) and self.progress != "auto":
+            raise ValueError(
+                f"progress is {self.progress!r}; the choices are 'auto', {TRUE} and {FALSE}"
+            )
 
     def track(self, items: Iterable[T], label: str, total: int | None = None) -> Iterable[T]:
         """Iterate with a progress bar; under ``"auto"``, only for long work that someone sees."""
@@ -67,7 +78,7 @@ def count_threads(n_jobs: int | None = None) -> int:
         return min(cores, int(limit)) if limit.isdigit() and int(limit) > 0 else cores
     n_jobs = check_count("n_jobs", n_jobs, minimum=None)
     if n_jobs == 0:
-        raise ValueError("n_jobs is 0; give a number of threads, or None or -1 for every core")
+        raise ValueError(f"n_jobs is 0; give a number of threads, or {NONE} or -1 for every core")
     return min(n_jobs, cores) if n_jobs > 0 else max(1, cores + 1 + n_jobs)
 
 
@@ -80,3 +91,10 @@ def _usable_cores() -> int:
 
 def _is_watched() -> bool:
     return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def stop_if_cancelled() -> None:
+    """Called from long loops: only the main thread sees Ctrl-C, so workers must look for it."""
+    cancelled = getattr(worker_state, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError

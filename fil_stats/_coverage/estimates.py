@@ -8,7 +8,7 @@ import pandas as pd
 _YES_OR_NO = ("band_coverage", "ball_coverage", "effect_coverage", "weak")
 
 
-class Estimate(NamedTuple):
+class SimulatedMean(NamedTuple):
     """A mean, its standard error and its 95% interval."""
 
     mean: float
@@ -17,7 +17,7 @@ class Estimate(NamedTuple):
     upper: float
 
 
-def estimate(values: pd.Series) -> Estimate:
+def simulated_mean(values: pd.Series) -> SimulatedMean:
     """Summarise a column of the replications; its name says what kind of measure it is."""
     from scipy.stats import t
     from statsmodels.stats.proportion import proportion_confint
@@ -31,4 +31,4 @@ def estimate(values: pd.Series) -> Estimate:
         reach = t.ppf(0.975, count - 1) * se
         ceiling = 1 if name.startswith("interval_coverage") else np.inf
         lower, upper = np.clip([mean - reach, mean + reach], 0, ceiling)
-    return Estimate(mean, se, float(lower), float(upper))
+    return SimulatedMean(mean, se, float(lower), float(upper))

@@ -6,16 +6,14 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .._results.results import Results
 from .._types import Floats, Ints
 from .._warnings import FilStatsWarning
-from ..designs import Design, Sample
-
-if TYPE_CHECKING:
-    from .. import NPIVResults
+from .simulated import Simulated, Simulator
 
 LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)
 _POINTS = 200  # bands and balls are simulated, at a cost that grows with the points
@@ -38,7 +36,7 @@ def quiet() -> Iterator[None]:
 
 
 def replicate(
-    design: Design, number: int, seed: int, levels: Sequence[float], options: Mapping[str, Any]
+    design: Simulator, number: int, seed: int, levels: Sequence[float], options: Mapping[str, Any]
 ) -> Row:
     """Measure replication ``number``, whose data and draws depend only on it and on ``seed``."""
     for_data, for_fit, for_points = np.random.SeedSequence(seed, spawn_key=(number,)).spawn(3)
@@ -60,14 +58,14 @@ def replicate(
     return row
 
 
-def _first_stage(results: NPIVResults) -> Row:
+def _first_stage(results: Results) -> Row:
     stage = results.first_stage
     scores = {f"validation: {name}": float(score) for name, score in stage.scores.items()}
     return {"weak": float(stage.is_weak)} | scores
 
 
 def _intervals_and_balls(
-    sample: Sample, results: NPIVResults, rows: Ints, levels: Sequence[float]
+    sample: Simulated, results: Results, rows: Ints, levels: Sequence[float]
 ) -> Row:
     points, modifiers, truth = _test_points(sample, rows)
     prediction = results.get_prediction(points, modifiers=modifiers)
@@ -82,7 +80,7 @@ def _intervals_and_balls(
     return row
 
 
-def _bands(sample: Sample, results: NPIVResults, rows: Ints, levels: Sequence[float]) -> Row:
+def _bands(sample: Simulated, results: Results, rows: Ints, levels: Sequence[float]) -> Row:
     points, modifiers, truth = _test_points(sample, rows)
     prediction = results.get_prediction(points, modifiers=modifiers)
     return {
@@ -93,7 +91,7 @@ def _bands(sample: Sample, results: NPIVResults, rows: Ints, levels: Sequence[fl
     }
 
 
-def _effects(sample: Sample, results: NPIVResults, levels: Sequence[float]) -> Row:
+def _effects(sample: Simulated, results: Results, levels: Sequence[float]) -> Row:
     truth = sample.average_effect
     if truth is None:
         return {}
@@ -105,13 +103,13 @@ def _effects(sample: Sample, results: NPIVResults, levels: Sequence[float]) -> R
     return row
 
 
-def _test_points(sample: Sample, rows: Ints) -> tuple[Floats, Any, Floats]:
+def _test_points(sample: Simulated, rows: Ints) -> tuple[Floats, Any, Floats]:
     points = sample.test_treatment[rows]
     modifiers = None if sample.test_modifiers is None else sample.test_modifiers[rows]
     return points, modifiers, sample.truth(points, modifiers)
 
 
-def _is_central(sample: Sample) -> Any:
+def _is_central(sample: Simulated) -> Any:
     """Which test points lie within the central 90% of every treatment."""
     low, high = np.quantile(sample.treatment, _CENTRAL, axis=0)
     inside = (low <= sample.test_treatment) & (sample.test_treatment <= high)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._options import check_alpha
-from .estimates import Estimate, estimate
+from .estimates import SimulatedMean, simulated_mean
 from .replication import column
 
 if TYPE_CHECKING:
@@ -85,12 +85,14 @@ class CoverageStudy:
             recorded = ", ".join(f"{1 - each:g}" for each in self.levels)
             raise ValueError(f"alpha is {alpha}; this study recorded {recorded}")
         rows = {
-            measure: estimate(self.replications[name])
+            measure: simulated_mean(self.replications[name])
             for measure in _DESCRIPTIONS
             for name in (measure, column(measure, level))
             if name in self.replications
         }
-        return pd.DataFrame(list(rows.values()), pd.Index(rows, name="measure"), Estimate._fields)
+        return pd.DataFrame(
+            list(rows.values()), pd.Index(rows, name="measure"), SimulatedMean._fields
+        )
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Coverage against the nominal level. Honest uncertainty lies on or above the diagonal.

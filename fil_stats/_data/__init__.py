@@ -1,9 +1,9 @@
 """The input layer: a formula or arrays become checked data, and new rows are encoded like it."""
 
 from .arrays import from_arrays
-from .encoder import Encoder
+from .encoder import Encoder, NewRows
 from .formula import from_formula
-from .records import Data, ExtraRows, Names, NewRows
+from .records import Data, ExtraRows, Names
 from .source import Source
 
 __all__ = [

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._linalg import row_blocks
 from .columns import Column, Rows, is_missing, read_column, unmask
 from .expression import Expression
 from .factors import Request, Term, infinite_values
-from .limits import check_cells, check_width, row_chunks
+from .limits import check_cells, check_width
 from .tables import Table, as_array, as_frame, as_table, default_names
 
 STEMS = {"outcome": "y", "treatment": "x", "instrument": "z", "control": "w", "modifier": "m"}
@@ -185,7 +186,7 @@ def _locate(values: Any, test: np.ufunc) -> tuple[NDArray[np.intp], NDArray[np.i
         found = np.flatnonzero(test(values.data))
         return np.searchsorted(values.indptr, found, side="right") - 1, values.indices[found]
     rows, columns = [], []
-    for chunk in row_chunks(len(values), values[0].size):
+    for chunk in row_blocks(len(values), values[0].size):
         hits = test(values[chunk])
         row, column = np.nonzero(hits if hits.ndim == 2 else hits.any(axis=(1, 2, 3))[:, None])
         rows.append(row + chunk.start)

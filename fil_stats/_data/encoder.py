@@ -8,19 +8,29 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._wording import NEW
 from .blocks import as_images
+from .coding import Coding
+from .coding_json import coding_from_json, coding_to_json
 from .columns import Column, counted, is_missing, listing
-from .design import Design
-from .records import NewRows
-from .storage import design_from_json, design_to_json
 from .tables import Table, as_array, as_frame, as_table, shared_index
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """Rows to predict at. ``controls`` is None when the caller left them out."""
+
+    treatment: NDArray[np.float64]
+    controls: NDArray[np.float64] | None
+    modifiers: NDArray[Any] | None
+    index: pd.Index
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
     """One role: its design or the shape of its images, and the columns it was given, in order."""
 
-    design: Design | None
+    coding: Coding | None
     inputs: tuple[str, ...]
     named: bool
     image: tuple[int, ...] | None = None
@@ -28,7 +38,7 @@ class Part:
     @property
     def needed(self) -> tuple[str, ...]:
         """The columns that the kept part of the design reads."""
-        return self.inputs if self.design is None else self.design.variables
+        return self.inputs if self.coding is None else self.coding.variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +62,17 @@ class Encoder:
 
     def encode(self, new: Any, controls: Any = None, modifiers: Any = None) -> NewRows:
         """Encode rows to predict at. An argument with one row is repeated to match the others."""
-        frame = _as_named(new, self.treatment, "new")
-        given = {"treatment": _read(self.treatment, new, "new")}
+        frame = _as_named(new, self.treatment, str(NEW))
+        given = {"treatment": _read(self.treatment, new, str(NEW))}
         if self.modifiers is None:
             if modifiers is not None:
                 raise ValueError("modifiers is given, but the model has none; leave it out")
         elif modifiers is not None:
             given["modifiers"] = _read(self.modifiers, modifiers, "modifiers")
         elif frame is not None and self.modifiers.image is None:
-            given["modifiers"] = _checked("new", frame.by_name(self.modifiers.needed, "new"), frame)
+            given["modifiers"] = _checked(
+                str(NEW), frame.by_name(self.modifiers.needed, str(NEW)), frame
+            )
         else:
             raise ValueError(
                 f"the curve changes with the modifiers {listing(self.modifiers.inputs)}; give "
@@ -76,10 +88,10 @@ class Encoder:
         elif frame is not None and any(name in frame.names for name in rest):
             if absent := [name for name in rest if name not in frame.names]:
                 raise ValueError(
-                    f"new has some of the controls but lacks {listing(absent)}; give all of them, "
-                    "or none to hold them at their means"
+                    f"{NEW} has some of the controls but lacks {listing(absent)}; give all of "
+                    "them, or none to hold them at their means"
                 )
-            given["controls"] = _checked("new", frame.by_name(rest, "new"), frame)
+            given["controls"] = _checked(str(NEW), frame.by_name(rest, str(NEW)), frame)
         elif self.controls.needed and not rest:
             given["controls"] = replace(given["treatment"], columns={})
         return self._assemble(given, known)
@@ -99,7 +111,7 @@ class Encoder:
             else:
                 columns = {**known, **item.columns}
                 columns = {k: v if len(v) == rows else v[first] for k, v in columns.items()}
-                encoded[role] = getattr(self, role).design.encode(columns, rows)
+                encoded[role] = getattr(self, role).coding.encode(columns, rows)
         return NewRows(
             encoded["treatment"],
             encoded.get("controls"),
@@ -116,7 +128,7 @@ class Encoder:
         }
         return {
             role: {
-                "design": part.design and design_to_json(part.design),
+                "design": part.coding and coding_to_json(part.coding),
                 "inputs": list(part.inputs),
                 "named": part.named,
                 "image": part.image and list(part.image),
@@ -141,7 +153,7 @@ def _load_part(stored: Mapping[str, Any]) -> Part:
     inputs = tuple(map(str, stored["inputs"]))
     if stored["image"] is not None:
         return Part(None, inputs, False, tuple(map(int, stored["image"])))
-    part = Part(design_from_json(stored["design"]), inputs, bool(stored["named"]))
+    part = Part(coding_from_json(stored["design"]), inputs, bool(stored["named"]))
     if not set(part.needed) <= set(inputs):
         raise ValueError("it reads columns that it does not list")
     return part

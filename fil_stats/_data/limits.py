@@ -9,7 +9,6 @@ MAX_COLUMNS = {
     "instrument": 2_000_000,
 }
 MAX_DENSE_CELLS = 2_000_000_000
-_CHUNK_CELLS = 1 << 18
 
 
 def check_width(role: str, width: int, cause: str = "") -> None:
@@ -29,9 +28,3 @@ def check_cells(role: str, rows: int, width: int) -> None:
             f"and the limit is {MAX_DENSE_CELLS * 8e-9:.0f} GB; use fewer columns or coarser "
             "categories"
         )
-
-
-def row_chunks(rows: int, width: int, at_least: int = 1) -> list[slice]:
-    """Slices of rows small enough that a temporary copy of one costs little."""
-    step = max(at_least, _CHUNK_CELLS // max(width, 1))
-    return [slice(start, min(start + step, rows)) for start in range(0, rows, step)]

@@ -11,13 +11,13 @@ from scipy import sparse
 
 from .._warnings import FilStatsWarning, MissingDataWarning
 from .blocks import Block, Matrix, Terms, distinct
+from .coding import Coding, Spanned, learn_coding, take_columns
+from .collinearity import Named, check_columns, rows_fitted_alone
 from .columns import Rows, counted, listing
-from .design import Design, Spanned, learn_design, take_columns
 from .encoder import Encoder, Part
 from .limits import MIN_ROWS
 from .records import Data, ExtraRows, Names
 from .rows import Vector, incomplete_rows, number_clusters
-from .screening import Named, rows_fitted_alone, screen
 from .tables import Table
 
 
@@ -46,19 +46,19 @@ class Prepared:
     data: Data
     rows: NDArray[np.intp]
     warnings: list[tuple[str, type[Warning]]]
-    designs: Mapping[str, Design]
+    codings: Mapping[str, Coding]
     """How each role that was given as terms becomes its columns."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Built(Named):
-    design: Design | None
+    coding: Coding | None
 
     def select(self, keep: NDArray[np.intp]) -> "_Built":
         if len(keep) == len(self.names):
             return self
-        design = self.design and self.design.select(keep)
-        return _Built(take_columns(self.values, keep), tuple(self.names[j] for j in keep), design)
+        coding = self.coding and self.coding.select(keep)
+        return _Built(take_columns(self.values, keep), tuple(self.names[j] for j in keep), coding)
 
 
 def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
@@ -76,7 +76,7 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
             given = set(spanned) if role in ("treatment", "instrument") else set()
             built[role] = _build(role, block, rows, given, notes)
     treatment, modifiers = built["treatment"], built.get("modifier")
-    verdict = screen(built["outcome"], treatment, controls, built["instrument"], modifiers)
+    verdict = check_columns(built["outcome"], treatment, controls, built["instrument"], modifiers)
     built["control"] = controls = controls.select(verdict.controls)
     built["instrument"] = built["instrument"].select(verdict.instruments)
 
@@ -124,8 +124,8 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
         n_zero_weight=int(unweighted.sum()),
         notes=tuple(dict.fromkeys(notes + verdict.notes)),
     )
-    designs = {role: each.design for role, each in built.items() if each.design is not None}
-    return Prepared(data, rows, warnings, designs)
+    codings = {role: each.coding for role, each in built.items() if each.coding is not None}
+    return Prepared(data, rows, warnings, codings)
 
 
 def unusable_rows(
@@ -207,14 +207,14 @@ def _build(
     if isinstance(block, Matrix):
         return _Built(block.take(_subset(rows, block), role), block.names, None)
     columns = block.take(_subset(rows, block))
-    design, values = learn_design(role, block.terms, columns, len(rows), spanned, notes)
-    return _Built(values, design.names(), design)
+    coding, values = learn_coding(role, block.terms, columns, len(rows), spanned, notes)
+    return _Built(values, coding.names(), coding)
 
 
 def _part(block: Block, built: _Built) -> Part:
     if isinstance(block, Matrix):
         return Part(None, block.names, False, built.values.shape[1:])
-    return Part(built.design, tuple(block.columns), block.named)
+    return Part(built.coding, tuple(block.columns), block.named)
 
 
 def _extra_rows(
@@ -230,9 +230,9 @@ def _extra_rows(
         )
     values: dict[str, Any] = {}
     for role, block in blocks.items():
-        design = built[role].design
-        if isinstance(block, Terms) and design is not None:
-            labelled = replace(design, role=f"first_stage_data {role}")
+        coding = built[role].coding
+        if isinstance(block, Terms) and coding is not None:
+            labelled = replace(coding, role=f"first_stage_data {role}")
             values[role] = labelled.encode(block.take(_subset(rows, block)), len(rows))
         elif isinstance(block, Matrix):
             matrix = block.take(_subset(rows, block), f"first_stage_data {role}")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .limits import row_chunks
+from .._linalg import row_blocks
 
 _COLLINEAR = 1e-7  # the part of a column that is its own, relative to its spread
 _ROUNDING = 1e-14  # and relative to its size, for a column far from zero
@@ -43,7 +43,7 @@ def profile(matrix: Any) -> Profile:
         # If all rows but one agree, the middle of any three values is the common one.
         usual = np.sort(matrix[:3], axis=0)[1]
         others = np.zeros(width, dtype=np.intp)
-        for chunk in row_chunks(rows, width):
+        for chunk in row_blocks(rows, width):
             others += (matrix[chunk] != usual).sum(axis=0)
             if (others > 1).all():
                 break
@@ -70,7 +70,7 @@ def sketch(matrices: Sequence[Any]) -> list[NDArray[np.float64]]:
         rng = np.random.default_rng(0)
         ones = np.zeros(height)
         sums = [np.zeros((height, matrix.shape[1])) for matrix in matrices]
-        for chunk in row_chunks(rows, width, at_least=2 * height):
+        for chunk in row_blocks(rows, width, at_least=2 * height):
             count = _COPIES * (chunk.stop - chunk.start)
             mix = sparse.csc_array(
                 (
@@ -137,7 +137,7 @@ def fingerprints(matrix: Any) -> NDArray[np.complex128]:
     rows, width = matrix.shape
     keys = np.random.default_rng(0).integers(2**64, size=(2, rows), dtype=np.uint64) | np.uint64(1)
     sums = np.zeros((2, width), dtype=np.uint64)
-    for chunk in row_chunks(rows, matrix.size // rows):
+    for chunk in row_blocks(rows, matrix.size // rows):
         part = matrix[chunk]
         bits = ((part.data if sparse.issparse(part) else part) + 0.0).view(np.uint64)  # -0 is 0
         bits ^= bits >> np.uint64(32)

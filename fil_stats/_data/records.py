@@ -1,16 +1,14 @@
 """What the input layer hands to the estimator."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._types import Features
-
-if TYPE_CHECKING:
-    from .encoder import Encoder
+from .encoder import Encoder
 
 
 @dataclass(frozen=True)
@@ -36,16 +34,6 @@ class ExtraRows:
 
 
 @dataclass(frozen=True, eq=False)
-class NewRows:
-    """Rows to predict at. ``controls`` is None when the caller left them out."""
-
-    treatment: NDArray[np.float64]
-    controls: NDArray[np.float64] | None
-    modifiers: NDArray[Any] | None
-    index: pd.Index
-
-
-@dataclass(frozen=True, eq=False)
 class Data:
     """Complete, finite rows in their own units.
 
@@ -65,7 +53,7 @@ class Data:
     index: pd.Index
     names: Names
     formula: str | None
-    encoder: "Encoder"
+    encoder: Encoder
     n_missing: int
     n_zero_weight: int
     notes: tuple[str, ...]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._wording import GROUPS, MISSING
 from .columns import counted, listing, read_column, unmask
 from .factors import as_numbers, infinite_values
 from .tables import Table, as_table
@@ -40,19 +41,19 @@ def read_weights(weights: Any, frame: Table | None) -> Vector:
 
 def read_groups(groups: Any, frame: Table | None) -> Vector:
     """Read cluster labels, given as values or as the name of a column of ``frame``."""
-    name, raw, index = _one_column(groups, "groups", frame)
+    name, raw, index = _one_column(groups, str(GROUPS), frame)
     if isinstance(raw, np.ma.MaskedArray):
         raw = unmask(raw, object)
     try:
         codes, labels = pd.factorize(pd.Series(raw, copy=False))
     except TypeError:
-        raise TypeError(f"groups {name!r} must hold one number or label a row") from None
+        raise TypeError(f"{GROUPS} {name!r} must hold one number or label a row") from None
     if labels.dtype.kind == "f" and np.isinf(labels).any():
-        raise infinite_values(f"groups {name!r}", int(np.isinf(labels)[codes[codes >= 0]].sum()))
+        raise infinite_values(f"{GROUPS} {name!r}", int(np.isinf(labels)[codes[codes >= 0]].sum()))
     if labels.dtype.kind == "O" and (gaps := list(filter(is_gap, labels))):
         raise ValueError(
-            f"groups {name!r} holds {gaps[0]!r}, which looks like a missing value; replace it with "
-            "None to leave those rows out, or with a label of its own"
+            f"{GROUPS} {name!r} holds {gaps[0]!r}, which looks like a missing value; replace it "
+            f"with {MISSING} to leave those rows out, or with a label of its own"
         )
     return Vector(name, codes, index)
 
@@ -61,7 +62,7 @@ def number_clusters(groups: Vector, rows: NDArray[np.intp]) -> NDArray[np.intp]:
     """Codes from 0 for the kept rows, in order of first appearance."""
     codes, labels = pd.factorize(groups.values[rows])
     if len(labels) < 2:
-        raise ValueError(f"groups {groups.name!r} has only one cluster; give at least 2 clusters")
+        raise ValueError(f"{GROUPS} {groups.name!r} has only one cluster; give at least 2 clusters")
     return codes
 
 

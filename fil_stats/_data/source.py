@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._warnings import MissingDataWarning, warn
+from .._wording import GROUPS
 from .columns import counted
 from .prepare import Inputs, prepare
 from .records import Data
@@ -40,19 +41,19 @@ class Source:
         inputs = self._inputs
         labels = read_groups(groups, None if inputs is None else inputs.frame)
         length, index = (self.data.nobs, None) if inputs is None else (inputs.length, inputs.index)
-        shared_index([("the data", length, index), ("groups", len(labels.values), labels.index)])
+        shared_index([("the data", length, index), (str(GROUPS), len(labels.values), labels.index)])
         lost = int((labels.values[self._rows] < 0).sum())
         if inputs is not None and (lost or inputs.missing == "raise") and labels.values.min() < 0:
             data = prepare(inputs, labels).data
             warn(
-                f"Dropped {counted(lost, 'row')} for missing values in groups {labels.name!r}, "
+                f"Dropped {counted(lost, 'row')} for missing values in {GROUPS} {labels.name!r}, "
                 f"which leaves {data.nobs:,}.",
                 MissingDataWarning,
             )
             return data
         if lost:
             raise ValueError(
-                f"groups has {counted(lost, 'missing value')}, and a loaded model cannot drop "
+                f"{GROUPS} has {counted(lost, 'missing value')}, and a loaded model cannot drop "
                 "rows; build the model from the data again"
             )
         names = replace(self.data.names, groups=labels.name)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._r.session import from_r, is_r_object
+from .._r_session.session import from_r, is_r_object
 from .columns import Column, counted, listing, read_column
 
 

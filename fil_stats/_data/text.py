@@ -3,6 +3,7 @@
 import re
 import unicodedata
 
+from .._wording import MISSING, Phrase
 from .columns import Labels
 
 _NUMBER = re.compile(
@@ -12,11 +13,17 @@ _NUMBER = re.compile(
 _CODE = re.compile(r"-?\d+")
 _GAPS = {"", ".", "..", "-", "--", "\u2013", "\u2014", "?", "nan", "n/a", "#n/a", "<na>", "null"}
 _MAX_CODES = 60
-_READ_AGAIN = (
+_READ_AGAIN = Phrase(
     "Convert it with pandas.to_numeric, or read the file again with decimal=, thousands= or "
-    "na_values="
+    "na_values=",
+    "Convert it with as.numeric(), or read the file again with dec= or na.strings=",
 )
-_DECLARE = "If these are categories, write C(...) in the formula or use the category dtype"
+_NA_VALUES = Phrase("na_values=", "na.strings=")
+_TIDY = Phrase(".str.strip().str.lower()", "tolower(trimws())")
+_DECLARE = Phrase(
+    "If these are categories, write C(...) in the formula or use the category dtype",
+    "If these are categories, wrap the column in factor()",
+)
 
 
 def is_gap(level: object) -> bool:
@@ -54,8 +61,8 @@ def check_categories(labels: Labels, role: str, name: str) -> list[str]:
     for level in levels:
         if is_gap(level):
             raise ValueError(
-                f"{what} holds {level!r}, which looks like a missing value. Replace it with None, "
-                f"or read the file again with na_values=. {_DECLARE}"
+                f"{what} holds {level!r}, which looks like a missing value. Replace it with "
+                f"{MISSING}, or read the file again with {_NA_VALUES}. {_DECLARE}"
             )
         plain = " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".")
         # Short codes such as the genotypes "Aa" and "AA" differ by case on purpose.
@@ -65,7 +72,7 @@ def check_categories(labels: Labels, role: str, name: str) -> list[str]:
         if first != level:
             raise ValueError(
                 f"{what} holds both {first!a} and {level!a}. Spell them alike, for instance with "
-                f".str.strip().str.lower(). {_DECLARE}"
+                f"{_TIDY}. {_DECLARE}"
             )
     return []
 

@@ -15,8 +15,9 @@ from itertools import combinations
 import numpy as np
 from scipy.special import chdtri
 
-from .._frame import SPANNED
-from .._linalg import inverse_root
+from .._gp.posterior import Scaling
+from .._linalg import SPANNED, inverse_root
+from .._moments.equation import LocalEquation
 from .._types import Floats
 
 _SELECTION_ROWS = 20_000
@@ -28,7 +29,7 @@ _ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class _Spline:
+class Spline:
     """A natural cubic spline of one column. With no knots, the column itself."""
 
     column: int
@@ -43,19 +44,31 @@ class _Spline:
         return np.hstack([w, ramps[:, :-1] - ramps[:, -1:]])
 
 
-Term = tuple[_Spline, ...]
+ControlTerm = tuple[Spline, ...]
 
 
-def select_curved_terms(controls: Floats, targets: Floats, units: int) -> Floats:
-    """Nonlinear terms ``(n, e)`` of standardised ``controls`` that predict any of ``targets``."""
-    return expand_terms(choose_terms(controls, targets, units), controls)
+@dataclass(frozen=True)
+class AddedControls:
+    """Nonlinear terms of the controls, each a product of splines of the standard ones."""
+
+    scaling: Scaling
+    terms: tuple[ControlTerm, ...] = ()
+
+    @classmethod
+    def select(cls, equation: LocalEquation, targets: Floats) -> AddedControls:
+        """The terms that predict any of ``targets``."""
+        terms = _choose(equation.controls, targets, equation.sandwich.units)
+        return cls(equation.control_scaling, tuple(terms))
+
+    def __call__(self, controls: Floats) -> Floats:
+        """Their columns, at controls in the data's units."""
+        if not self.terms:
+            return controls[:, :0]
+        standard = self.scaling(controls)
+        return np.hstack([_expand(term, standard) for term in self.terms])
 
 
-def expand_terms(terms: list[Term], controls: Floats) -> Floats:
-    return np.hstack([np.empty((len(controls), 0)), *(_expand(term, controls) for term in terms)])
-
-
-def choose_terms(controls: Floats, targets: Floats, units: int) -> list[Term]:
+def _choose(controls: Floats, targets: Floats, units: int) -> list[ControlTerm]:
     n, p = controls.shape
     if not p:
         return []
@@ -66,7 +79,7 @@ def choose_terms(controls: Floats, targets: Floats, units: int) -> list[Term]:
     errors = targets - basis @ (basis.T @ targets)
     relevance = np.abs(sample.T @ targets).max(axis=1)
     room = min((min(units, len(rows)) - p) // _ROWS_PER_TERM, _MAX_TERMS)
-    chosen: list[Term] = []
+    chosen: list[ControlTerm] = []
     for _ in range(_ROUNDS):
         for term in chosen:
             relevance[[spline.column for spline in term]] = np.inf
@@ -85,27 +98,27 @@ def choose_terms(controls: Floats, targets: Floats, units: int) -> list[Term]:
     return chosen
 
 
-def _candidates(sample: Floats, relevance: Floats, units: int) -> Iterator[Term]:
+def _candidates(sample: Floats, relevance: Floats, units: int) -> Iterator[ControlTerm]:
     """Splines of each control, coarse then fine; then products of pairs, straight then curved."""
     levels = [np.unique(column) for column in sample.T]
 
-    def spline(column: int, count: int) -> _Spline:
+    def spline(column: int, count: int) -> Spline:
         if len(levels[column]) <= count:
-            return _Spline(column, levels[column])
+            return Spline(column, levels[column])
         edge = min(0.05, 1 / count**2)
         knots = np.quantile(sample[:, column], np.linspace(edge, 1 - edge, count))
-        return _Spline(column, np.unique(knots))
+        return Spline(column, np.unique(knots))
 
     curved = [column for column, values in enumerate(levels) if len(values) > 2]
     for count in (5, round(2 * units**0.25) + 2):
         yield from ((spline(column, count),) for column in curved)
     leading = np.sort(np.argsort(-relevance, kind="stable")[:_INTERACTING_CONTROLS])
     pairs = list(combinations(leading.tolist(), 2))
-    yield from ((_Spline(a, np.empty(0)), _Spline(b, np.empty(0))) for a, b in pairs)
+    yield from ((Spline(a, np.empty(0)), Spline(b, np.empty(0))) for a, b in pairs)
     yield from ((spline(a, 5), spline(b, 5)) for a, b in pairs if a in curved or b in curved)
 
 
-def _expand(term: Term, controls: Floats) -> Floats:
+def _expand(term: ControlTerm, controls: Floats) -> Floats:
     first, *others = (spline(controls) for spline in term)
     for other in others:
         first = (first[:, :, None] * other[:, None, :]).reshape(len(controls), -1)
@@ -115,7 +128,7 @@ def _expand(term: Term, controls: Floats) -> Floats:
 def _new_directions(block: Floats, basis: Floats) -> Floats:
     block = block / np.linalg.norm(block, axis=0).clip(np.finfo(float).tiny)
     block = block - basis @ (basis.T @ block)
-    return block @ inverse_root(block.T @ block, SPANNED)
+    return np.asarray(block @ inverse_root(block.T @ block, SPANNED))
 
 
 def _predicts(block: Floats, errors: Floats, used: int, level: float) -> bool:

@@ -8,13 +8,15 @@ from itertools import count
 
 import numpy as np
 
-from .._frame import Frame
+from .._gp.lowrank import cross_products
 from .._learners.protocol import Learner, Predictor, Task
 from .._linalg import regress, residualize, subtract_product
-from .._lowrank import cross_products
+from .._moments.equation import Equation, LocalEquation
+from .._moments.sums import Columns
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
-from .bundles import Rows, bundle
+from .collapsing import TrainingRows, collapse
+from .features import few_raw_instruments
 from .repeats import count_splits
 from .targets import Targets
 
@@ -27,22 +29,28 @@ _BATCH_ROWS = 50_000
 
 @dataclass(frozen=True)
 class Learned:
-    """Predictions of the targets, orthogonal to the controls."""
+    """Predictions of the targets at every row of an equation, orthogonal to its controls."""
 
-    predictions: Floats
+    equation: Equation
+    predictions: Columns
+    targets: Columns
+    raw: Columns
+    """Orthonormal raw instruments to use beside the predictions, if they are few."""
     noise: Floats
     """The part of ``predictions' W predictions`` that is the learner's estimation error."""
     out_of_fold: bool
     splits: int
     learner: str
     scores: dict[str, float]
+    in_sample: Floats | None = None
+    """If only a sample of the rows is in memory, its instruments for the treatments."""
 
 
 @dataclass(frozen=True)
 class Splitter:
     """Makes the tasks of a split, and turns its fitted learners into predictions."""
 
-    rows: Rows
+    rows: TrainingRows
     targets: Targets
     folds: int
     rng: np.random.Generator
@@ -99,9 +107,8 @@ class Splitter:
 
 
 def cross_fit(
-    frame: Frame,
+    equation: LocalEquation,
     features: Features,
-    raw: Floats,
     targets: Targets,
     learner: Learner,
     folds: int,
@@ -109,10 +116,11 @@ def cross_fit(
     runtime: Runtime,
 ) -> Learned:
     """Predict each row from other folds, and repeat until the choice of split hardly matters."""
-    rows = bundle(frame, features, targets.columns, rng)
+    raw = few_raw_instruments(equation) if folds > 1 else equation.inputs[:, :0]
+    rows = collapse(equation, features, targets.columns, rng)
     splitter = Splitter(rows, targets, folds, rng)
     n, k = rows.targets.shape
-    d, width = frame.n_treatments, int(np.prod(features.shape[1:]))
+    d, width = equation.n_treatments, int(np.prod(features.shape[1:]))
     running = _RunningMean(rows.weights, np.zeros((k, k)))
     names: Counter[str] = Counter()
     scores: dict[str, float] = {}
@@ -134,11 +142,14 @@ def cross_fit(
             cost *= 1 + rows.basis.shape[1] / _DOUBLING_CONTROLS
             cost += _SECONDS_PER_CELL * n * (k + rows.basis.shape[1])
             predicted, scatter = rows.expand(running.mean[:, :d]), np.diag(running.scatter)[:d]
-            wanted = count_splits(frame, raw, predicted, scatter, running.count, cost, width)
+            wanted = count_splits(equation, raw, predicted, scatter, running.count, cost, width)
     # One split's predictions scatter by 1 / (folds - 1) of the error of a fit to all the rows.
     noise = running.scatter / max(running.count - 1, 1) * (folds - 1 + 1 / running.count)
     name = names.most_common(1)[0][0]
-    return Learned(rows.expand(running.mean), noise, folds > 1, running.count, name, scores)
+    predictions, out_of_fold = rows.expand(running.mean), folds > 1
+    return Learned(
+        equation, predictions, targets.columns, raw, noise, out_of_fold, running.count, name, scores
+    )
 
 
 @dataclass

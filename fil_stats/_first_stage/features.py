@@ -1,4 +1,4 @@
-"""What the learner sees."""
+"""What the learner sees, and which instruments bypass it."""
 
 from __future__ import annotations
 
@@ -9,7 +9,12 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._data import Data
+from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._types import Features
+
+FEW_INSTRUMENTS = 3
+"""Up to this many raw instruments are used as they are, beside what is learned."""
 
 
 def first_stage_features(data: Data) -> Features:
@@ -30,3 +35,9 @@ def _beside(instruments: Features, modifiers: NDArray[Any] | None) -> Features:
     if isinstance(instruments, np.ndarray):
         return np.hstack([instruments, modifiers])
     return sparse.csr_array(sparse.hstack([instruments, sparse.csr_array(modifiers)]))
+
+
+def few_raw_instruments(equation: Equation) -> Columns:
+    """The raw instruments given the controls, if they are few; otherwise no columns."""
+    are_few = equation.n_instruments is not None and equation.n_instruments <= FEW_INSTRUMENTS
+    return equation.raw_instruments() if are_few else equation.inputs[:, :0]

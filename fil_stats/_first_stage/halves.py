@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._data import Data
-from .._frame import Frame
-from .._gp import PriorDraws, draw_prior
-from .._kernels import Shape
-from .._learners.protocol import Learner, Predictor, Task
-from .._runtime import Runtime
+from .._gp.kernels import KernelShape
+from .._gp.prior import PriorDraws, draw_prior
+from .._learners.protocol import Predictor, Task
+from .._moments.equation import LocalEquation
 from .._types import Features, Floats, Ints
-from .controls import select_curved_terms
+from .controls import AddedControls
 from .crossfit import Learned, mean_scores
-from .features import first_stage_features
-from .record import FirstStageFit, record_first_stage
-from .screening import few_raw_instruments, screen
+from .features import few_raw_instruments, first_stage_features
+from .learning import Backend
+from .record import FirstStageFit
+from .screening import screen
 from .targets import build_targets
 
 _SMALL_HALF = 1000
@@ -29,7 +28,7 @@ _FRESH_DRAWS = 20
 class Halves:
     """The second half of the rows, with what was learned for it on the first."""
 
-    frame: Frame
+    equation: LocalEquation
     draws: list[Floats]
     """For each kernel, its m centred and truncated predictions divided by sqrt(m)."""
     outcome: Floats
@@ -44,11 +43,8 @@ class Halves:
 
 
 def learn_on_first_half(
-    data: Data,
-    shapes: Sequence[Shape],
-    learner: Learner,
-    rng: np.random.Generator,
-    runtime: Runtime,
+    backend: Backend,
+    shapes: Sequence[KernelShape],
     features: Features | None = None,
     main_effects: Floats | None = None,
 ) -> Halves:
@@ -56,17 +52,18 @@ def learn_on_first_half(
 
     What the modifiers' ``main_effects`` predict does not count as first-stage strength.
     """
+    data, learner, rng, runtime = backend.data, backend.learner, backend.rng, backend.runtime
     first, second = (
         np.sort(rows) for rows in np.split(rng.permutation(data.nobs), [data.nobs // 2])
     )
-    frame = Frame.of(data, "robust", second, runtime.threads)
+    equation = LocalEquation.of(data, "robust", runtime.threads, second)
     if main_effects is not None:
-        frame = frame.with_curved(frame.orthonormalize(main_effects[second], frame.basis))
+        equation = equation.with_added(equation.projection.orthonormalize(main_effects[second]))
     features = first_stage_features(data) if features is None else features
     treatment = data.treatment
     if data.extra is not None:
         treatment = np.vstack([treatment, data.extra.treatment])
-    x = frame.input_scaling(treatment)
+    x = equation.input_scaling(treatment)
     extended = np.concatenate([first, np.arange(data.nobs, len(x))])
     weights = None if data.weights is None else np.r_[data.weights, np.ones(len(x) - data.nobs)]
     count = 30 if len(first) <= _SMALL_HALF else 60
@@ -99,34 +96,36 @@ def learn_on_first_half(
 
     draws = [truncated(j, second, np.log(count)) for j in range(len(priors))]
     predicted = truncated(-1, second, np.log(len(first) + 1))
-    frame, diagnostics = _diagnose(data, frame, second, priors, draws, predicted, predictors, rng)
+    equation, diagnostics = _diagnose(equation, second, priors, draws, predicted, predictors, rng)
     centers = [float(prior(x[extended]).mean()) for prior in priors]
     draws = [each / np.sqrt(count) for each in draws]
-    return Halves(frame, draws, predicted[:, 0], diagnostics, first, priors, centers, predict)
+    return Halves(equation, draws, predicted[:, 0], diagnostics, first, priors, centers, predict)
 
 
 def _diagnose(
-    data: Data,
-    frame: Frame,
+    equation: LocalEquation,
     rows: Ints,
     priors: list[PriorDraws],
     draws: list[Floats],
     outcome: Floats,
     predictors: list[Predictor],
     rng: np.random.Generator,
-) -> tuple[Frame, FirstStageFit]:
+) -> tuple[LocalEquation, FirstStageFit]:
     """Express the predictions as the default method's, so that its diagnostics apply."""
-    targets = build_targets(frame, rng).columns
-    frame = frame.with_curved(select_curved_terms(frame.controls, targets, len(rows)))
-    values = np.hstack([prior(frame.inputs) for prior in priors])
+    targets = build_targets(equation, rng).columns
+    added = AddedControls.select(equation, targets)
+    equation = equation.with_added(added(equation.raw_controls))
+    values = np.hstack([prior(equation.inputs) for prior in priors])
     values -= values.mean(axis=0)
     gram = values.T @ values
     ridge = 1e-3 * np.trace(gram) * np.eye(len(gram))
     combination = np.linalg.solve(gram + ridge, values.T @ targets[:, :-1])
-    predictions = frame.partial(np.hstack([np.hstack(draws) @ combination, outcome]))
+    predictions = equation.projection.remove(np.hstack([np.hstack(draws) @ combination, outcome]))
     noise = np.zeros((predictions.shape[1],) * 2)
-    learned = Learned(predictions, noise, True, 1, predictors[0].name, mean_scores(predictors[:-1]))
-    instruments = screen(
-        frame, learned, targets, few_raw_instruments(frame, data.instruments, rows)
+    raw, name, scores = (
+        few_raw_instruments(equation),
+        predictors[0].name,
+        mean_scores(predictors[:-1]),
     )
-    return frame, record_first_stage(frame, learned, instruments, len(data.names.instruments), rows)
+    learned = Learned(equation, predictions, targets, raw, noise, True, 1, name, scores)
+    return equation, replace(FirstStageFit.of(learned, screen(learned), added), rows=rows)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._frame import Frame
+from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._types import Floats, Ints
+from .controls import AddedControls
 from .crossfit import Learned
 from .screening import Instruments
 from .strength import Strength, measure_strength
@@ -15,16 +17,13 @@ from .strength import Strength, measure_strength
 
 @dataclass(frozen=True)
 class FirstStageFit:
-    """What the diagnostics need of the first stage. Row arrays follow ``rows``."""
+    """What the diagnostics need of the first stage. Its columns follow ``rows``."""
 
-    rows: Ints | None
-    """The rows that gave moments, if not all of them."""
-    curved: Floats
-    instruments: Floats
+    instruments: Columns
     instrument_noise: Floats
-    raw: int
-    straight: int
-    predictions: Floats
+    n_raw: int
+    n_linear: int
+    predictions: Columns
     """Of the standard treatments and, last, the outcome, given the controls."""
     prediction_noise: Floats
     out_of_fold: bool
@@ -32,6 +31,30 @@ class FirstStageFit:
     splits: int
     learner: str
     scores: dict[str, float]
+    added: AddedControls | Floats
+    """The controls' nonlinear terms. A file of version 1 has every added column in their place."""
+    least_squares: bool = False
+    """Whether it is the usual regression on all the rows, whose overfitting tests allow for."""
+    rows: Ints | None = None
+    """The rows that gave moments, if not all of them."""
+
+    @classmethod
+    def of(cls, learned: Learned, instruments: Instruments, added: AddedControls) -> FirstStageFit:
+        kept = [*range(learned.equation.n_treatments), -1]
+        return cls(
+            instruments=instruments.columns,
+            instrument_noise=instruments.noise,
+            n_raw=instruments.n_raw,
+            n_linear=instruments.n_linear,
+            predictions=learned.predictions[:, kept],
+            prediction_noise=learned.noise[np.ix_(kept, kept)],
+            out_of_fold=learned.out_of_fold,
+            strength=measure_strength(learned, instruments),
+            splits=learned.splits,
+            learner=learned.learner,
+            scores=learned.scores,
+            added=added,
+        )
 
     @property
     def index(self) -> Ints | slice:
@@ -40,36 +63,16 @@ class FirstStageFit:
     @property
     def is_raw(self) -> bool:
         """Whether a few raw instruments predict the treatments as well as anything learned."""
-        return 0 < self.raw == self.straight
+        return 0 < self.n_raw == self.n_linear
 
-    def treatment_predictions(self, frame: Frame) -> Floats:
+    @property
+    def may_overfit(self) -> bool:
+        """Whether a learner predicted the rows that it was trained on."""
+        return not (self.out_of_fold or self.least_squares)
+
+    def treatment_predictions(self, equation: Equation) -> Columns:
         """The best prediction of the standard treatments, given the controls."""
         if self.is_raw:
-            raw = self.instruments[:, : self.raw]
-            return frame.treatments - frame.partial(frame.treatments, raw)
+            raw = self.instruments[:, : self.n_raw]
+            return equation.treatments - equation.unexplained(equation.treatments, raw)
         return self.predictions[:, :-1]
-
-
-def record_first_stage(
-    frame: Frame,
-    learned: Learned,
-    instruments: Instruments,
-    n_instruments: int,
-    rows: Ints | None = None,
-) -> FirstStageFit:
-    kept = [*range(frame.inputs.shape[1]), -1]
-    return FirstStageFit(
-        rows=rows,
-        curved=frame.curved,
-        instruments=instruments.columns,
-        instrument_noise=instruments.noise,
-        raw=instruments.raw,
-        straight=instruments.straight,
-        predictions=learned.predictions[:, kept],
-        prediction_noise=learned.noise[np.ix_(kept, kept)],
-        out_of_fold=learned.out_of_fold,
-        strength=measure_strength(frame, learned, instruments, n_instruments),
-        splits=learned.splits,
-        learner=learned.learner,
-        scores=learned.scores,
-    )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._frame import Frame
+from .._moments.equation import LocalEquation
 from .._types import Floats
 
 _MAX_SPLITS = 40
@@ -18,7 +18,7 @@ _CLEARLY_STRONG = 100.0
 
 
 def count_splits(
-    frame: Frame,
+    equation: LocalEquation,
     raw: Floats,
     predicted: Floats,
     scatter: Floats,
@@ -36,21 +36,23 @@ def count_splits(
     if done == 1:
         # One split cannot show how splits differ. Its strength, against a generous count of the
         # learner's parameters, says whether a second is worth its cost.
-        strength = _strength(frame, predicted, frame.treatments).min()
+        strength = _strength(equation, predicted, equation.treatments).min()
         unsettled = 30 + n_features > _SEED_NOISE**2 * strength and affordable > 0
         return max(2 if unsettled or strength < _CLEARLY_STRONG else 1, free)
-    added = _strength(frame, frame.partial(predicted, raw), frame.partial(frame.treatments, raw))
+    added = _strength(
+        equation, *(equation.unexplained(each, raw) for each in (predicted, equation.treatments))
+    )
     if done >= _TRIAL_SPLITS and added.max() < 1:
         return free  # Screening will drop these predictions, whatever further splits show.
-    size = np.diag(frame.noise.inner(predicted, predicted)).clip(np.finfo(float).tiny)
+    size = np.diag(equation.moments.inner(predicted, predicted)).clip(np.finfo(float).tiny)
     needed = np.ceil(2 * np.max(scatter / size) / (done - 1) / _SEED_NOISE**2)
     return max(int(min(needed, affordable, max(2 * done, _TRIAL_SPLITS))), free)
 
 
-def _strength(frame: Frame, predicted: Floats, actual: Floats) -> Floats:
+def _strength(equation: LocalEquation, predicted: Floats, actual: Floats) -> Floats:
     """A rough F statistic for each column; zero where the prediction points the wrong way."""
-    inner = frame.noise.inner
+    inner = equation.moments.inner
     size = np.diag(inner(predicted, predicted)).clip(np.finfo(float).tiny)
     explained = np.diag(inner(predicted, actual)).clip(0) ** 2 / size
     left = (np.diag(inner(actual, actual)) - explained).clip(np.finfo(float).eps)
-    return np.asarray(frame.noise.units * explained / left)
+    return np.asarray(equation.sandwich.units * explained / left)

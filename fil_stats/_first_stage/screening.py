@@ -6,17 +6,16 @@ stage would read that as information that points at the least-squares answer.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._frame import SPANNED, Frame
-from .._linalg import row_blocks, subtract_product
-from .._types import Features, Floats, Ints
+from .._linalg import SPANNED
+from .._moments.equation import Equation
+from .._moments.sums import Columns
+from .._types import Floats
 from .crossfit import Learned
 
-FEW_INSTRUMENTS = 3
-"""Up to this many raw instruments are used as they are, beside what is learned."""
 _THRESHOLD = 2.0
 _AT_ONCE = 4
 
@@ -25,117 +24,98 @@ _AT_ONCE = 4
 class Instruments:
     """Uncorrelated columns of mean square 1, orthogonal to the controls."""
 
-    columns: Floats
-    raw: int
+    columns: Columns
+    n_raw: int
     """This many columns come first and span the raw instruments."""
-    straight: int
+    n_linear: int
     """This many span the raw instruments and the learned predictions of the treatments."""
     noise: Floats
     """The part of ``columns' W columns`` that is the learner's estimation error."""
-    errors: Floats
-    """Each column's target, less what the instruments predict of it. Empty without noise."""
+    errors: Columns | None = None
+    """Each column's target, less what the instruments predict of it. None without noise."""
 
-    def head(self, count: int) -> Instruments:
-        noise = self.noise[:count, :count]
-        columns = np.ascontiguousarray(self.columns[:, :count])
-        return Instruments(columns, self.raw, self.straight, noise, self.errors[:, :count])
-
-
-def few_raw_instruments(frame: Frame, features: Features, rows: Ints | None = None) -> Floats:
-    """The raw instruments given the controls, if they are few; otherwise no columns."""
-    if features.ndim != 2 or features.shape[1] > FEW_INSTRUMENTS:
-        return np.empty((len(frame.outcome), 0))
-    return raw_instruments(frame, features, rows)
+    def for_a_line(self) -> Instruments:
+        """Without the predictions of nonlinear functions of the treatments."""
+        first = slice(self.n_linear)
+        errors = None if self.errors is None else self.errors[:, first]
+        noise = self.noise[first, first]
+        return replace(self, columns=self.columns[:, first], noise=noise, errors=errors)
 
 
-def raw_instruments(frame: Frame, features: Features, rows: Ints | None = None) -> Floats:
-    """Orthonormal columns that span the raw instruments given the controls."""
-    chosen = features if rows is None else features[rows]
-    raw = np.asarray(chosen if isinstance(chosen, np.ndarray) else chosen.toarray(), dtype=float)
-    return frame.orthonormalize(raw - raw.mean(axis=0), frame.basis)
-
-
-def screen(frame: Frame, learned: Learned, targets: Floats, raw: Floats) -> Instruments:
-    """Add to ``raw`` the predictions of the treatments, then those of curved functions of them."""
-    k, d = learned.predictions.shape[1], frame.n_treatments
-    columns, loadings = raw, np.zeros((k, raw.shape[1]))
-    straight = 0
+def screen(learned: Learned) -> Instruments:
+    """Add to the raw instruments the predictions of the treatments, then of functions of them."""
+    columns = learned.raw
+    k, d = learned.predictions.shape[1], learned.equation.n_treatments
+    loadings, n_linear = np.zeros((k, columns.shape[1])), 0
     for block in (slice(0, d), slice(d, k - 1)):
-        directions, overlap = _principal(frame, learned, block, columns)
+        directions, overlap = _principal(learned, block, columns)
         combined = directions - loadings @ overlap
         if learned.out_of_fold or block.start > 0:
-            kept = _predictive(frame, learned, targets, columns, directions, overlap, combined)
+            kept = _predictive(learned, columns, directions, overlap, combined)
             directions, overlap, combined = directions[:, kept], overlap[:, kept], combined[:, kept]
-        old, columns = columns, np.pad(columns, ((0, 0), (0, directions.shape[1])))
-        for rows in row_blocks(len(old)):
-            added = learned.predictions[rows] @ directions - old[rows] @ overlap
-            columns[rows, old.shape[1] :] = added
+        # The columns so far are carried along in one product, which spares a copy of the new ones.
+        carried = np.eye(columns.shape[1])
+        directions = np.pad(directions, [(0, 0), (len(carried), 0)])
+        columns = _components(learned, columns, directions, np.hstack([-carried, overlap]))
         loadings = np.hstack([loadings, combined])
-        straight = columns.shape[1] if block.start == 0 else straight
+        n_linear = columns.shape[1] if block.start == 0 else n_linear
     noise = loadings.T @ learned.noise @ loadings
-    errors = _errors(frame, targets @ loadings, columns) if noise.any() else columns[:0]
-    return Instruments(columns, raw.shape[1], straight, noise, errors)
+    errors = _errors(learned, loadings, columns) if noise.any() else None
+    return Instruments(columns, learned.raw.shape[1], n_linear, noise, errors)
 
 
-def t_statistic(frame: Frame, instrument: Floats, target: Floats, noise: float) -> float:
+def t_statistic(equation: Equation, instrument: Columns, target: Columns, noise: float) -> float:
     """The t statistic of an instrument for its target, allowing for ``noise`` in learning it."""
-    model = frame.noise
-    size, moment = (
-        float(model.inner(instrument, instrument)),
-        float(model.inner(instrument, target)),
-    )
-    if size == 0:
+    moments, sandwich = equation.moments, equation.sandwich
+    size, moment = (float(moments.inner(instrument, each)) for each in (instrument, target))
+    if size <= 0:
         return 0.0
     errors = target - instrument * (moment / size)
-    variance = model.variance(instrument[:, None], errors)[0, 0]
+    variance = sandwich.variance(instrument[:, None], errors)[0, 0]
     if noise > 0:
-        variance += noise * model.long_run(errors[:, None])[0, 0]
+        variance += noise * sandwich.long_run(errors[:, None])[0, 0]
     # The floor keeps a perfect first stage finite, and one row or cluster from deciding alone.
-    floor = 0.1 * size * model.mean_square(errors) + 1e-24 * moment**2 + np.finfo(float).tiny
+    floor = 0.1 * size * moments.mean_square(errors) + 1e-24 * moment**2 + np.finfo(float).tiny
     return moment / float(np.sqrt(max(variance, floor)))
 
 
-def _principal(
-    frame: Frame, learned: Learned, block: slice, columns: Floats
-) -> tuple[Floats, Floats]:
+def _principal(learned: Learned, block: slice, columns: Columns) -> tuple[Floats, Floats]:
     """The principal components of what a block of predictions adds to ``columns``.
 
     They are ``predictions @ directions - columns @ overlap``. The targets play no part in it.
     """
-    n, k = frame.noise.nobs, learned.predictions.shape[1]
-    predictions = learned.predictions[:, block]
-    overlap = frame.noise.inner(columns, predictions) / n
-    gram = frame.noise.inner(predictions, predictions) / n
+    moments, predictions = learned.equation.moments, learned.predictions[:, block]
+    overlap = moments.inner(columns, predictions) / moments.nobs
+    gram = moments.inner(predictions, predictions) / moments.nobs
     values, vectors = np.linalg.eigh(gram - overlap.T @ overlap)
     leading = np.flatnonzero(values > SPANNED * np.trace(gram) + 1e-24)[::-1]
     rotation = vectors[:, leading] / np.sqrt(values[leading])
-    return np.eye(k)[:, block] @ rotation, overlap @ rotation
+    return np.eye(len(learned.noise))[:, block] @ rotation, overlap @ rotation
+
+
+def _components(learned: Learned, columns: Columns, directions: Floats, overlap: Floats) -> Columns:
+    predicted = learned.predictions @ directions
+    return learned.equation.moments.subtract(predicted, columns, overlap, overwrite=True)
 
 
 def _predictive(
-    frame: Frame,
-    learned: Learned,
-    targets: Floats,
-    columns: Floats,
-    directions: Floats,
-    overlap: Floats,
-    combined: Floats,
+    learned: Learned, columns: Columns, directions: Floats, overlap: Floats, combined: Floats
 ) -> list[bool]:
     """Whether each component predicts its own combination of the targets, given ``columns``."""
     noise = np.sum(combined * (learned.noise @ combined), axis=0)
     kept = []
     for start in range(0, len(noise), _AT_ONCE):
         some = slice(start, start + _AT_ONCE)
-        components = learned.predictions @ directions[:, some]
-        subtract_product(components, columns, overlap[:, some])
-        errors = _errors(frame, targets @ combined[:, some], columns)
+        components = _components(learned, columns, directions[:, some], overlap[:, some])
+        errors = _errors(learned, combined[:, some], columns)
         kept += [
-            t_statistic(frame, *each) > _THRESHOLD
-            for each in zip(components.T.copy(), errors.T.copy(), noise[some], strict=True)
+            t_statistic(learned.equation, components[:, j], errors[:, j], each) > _THRESHOLD
+            for j, each in enumerate(noise[some])
         ]
     return kept
 
 
-def _errors(frame: Frame, targets: Floats, columns: Floats) -> Floats:
-    """Overwrite ``targets`` with what the controls and ``columns`` leave of them."""
-    return frame.partial(frame.partial(targets, overwrite=True), columns, overwrite=True)
+def _errors(learned: Learned, loadings: Floats, columns: Columns) -> Columns:
+    """What the controls and ``columns`` leave of combinations of the targets."""
+    targets = learned.equation.projection.remove(learned.targets @ loadings, overwrite=True)
+    return learned.equation.unexplained(targets, columns, overwrite=True)

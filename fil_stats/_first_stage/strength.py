@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import chdtri
 
-from .._frame import Frame
+from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._types import Floats
 from .crossfit import Learned
 from .screening import Instruments, t_statistic
@@ -42,31 +43,32 @@ class Strength:
         return bool(self.concentration.min() > _CHI2_95)
 
 
-def measure_strength(
-    frame: Frame, learned: Learned, instruments: Instruments, n_instruments: int
-) -> Strength:
+def measure_strength(learned: Learned, instruments: Instruments) -> Strength:
     """F statistics of the learned predictions or, if they add nothing, of the raw instruments.
 
     Out of fold, a prediction is a single instrument. In sample it has spent a degree of freedom on
     each raw instrument, and the statistic is divided by their number.
     """
-    x, inner = frame.treatments, frame.noise.inner
+    equation = learned.equation
+    x, inner = equation.treatments, equation.moments.inner
     d = x.shape[1]
     explained = inner(instruments.columns, x)
-    directions = eigh(explained.T @ explained, inner(x, x) / frame.noise.nobs)[1][:, ::-1]
-    raw = instruments.columns[:, : instruments.raw]
-    use_learned = instruments.straight > instruments.raw or not instruments.raw
+    directions = eigh(explained.T @ explained, inner(x, x) / equation.moments.nobs)[1][:, ::-1]
+    raw = instruments.columns[:, : instruments.n_raw]
+    use_learned = instruments.n_linear > instruments.n_raw or not instruments.n_raw
     rows = []
     for direction in directions.T:
         moved = x @ direction
         options = []
-        if instruments.raw:
-            options.append((moved - frame.partial(moved, raw), 0.0, instruments.raw - d + 1))
+        if instruments.n_raw:
+            options.append(
+                (moved - equation.unexplained(moved, raw), 0.0, instruments.n_raw - d + 1)
+            )
         if use_learned:
             noise = float(direction @ learned.noise[:d, :d] @ direction)
-            spent = 1 if learned.out_of_fold else n_instruments - d + 1
+            spent = 1 if learned.out_of_fold else (equation.n_instruments or 1) - d + 1
             options.append((learned.predictions[:, :d] @ direction, noise, spent))
-        rows.append(max(_measure(frame, moved, *option) for option in options))
+        rows.append(max(_measure(equation, moved, *option) for option in options))
     f_statistics, concentration, r_squared = np.array(rows).T
     # With fewer instruments than treatments, some combination is not moved at all.
     unmoved = slice(instruments.columns.shape[1] or d, None)
@@ -77,12 +79,12 @@ def measure_strength(
 
 
 def _measure(
-    frame: Frame, moved: Floats, prediction: Floats, noise: float, spent: int
+    equation: Equation, moved: Columns, prediction: Columns, noise: float, spent: int
 ) -> tuple[float, float, float]:
-    t = max(t_statistic(frame, prediction, moved, noise), 0.0)
-    inner, spent = frame.noise.inner, max(spent, 1)
+    t = max(t_statistic(equation, prediction, moved, noise), 0.0)
+    inner, spent = equation.moments.inner, max(spent, 1)
     r_squared = 0.0
     if t > 0:
         explained = float(inner(prediction, moved) ** 2 / inner(prediction, prediction))
-        r_squared = explained / frame.noise.nobs
+        r_squared = explained / equation.moments.nobs
     return t**2 / spent, t**2 * _CHI2_95 / float(chdtri(spent, 0.05)), r_squared

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import eigvals
 from scipy.special import betainccinv
 
-from .._first_stage.screening import raw_instruments
-from .._fit import Fit
+from .._first_stage.record import FirstStageFit
+from .._moments.equation import Equation
 from .._types import Floats
-from .hypothesis import IN_SAMPLE, can_use_raw, out_of_scope, score_pvalue
+from .hypothesis import IN_SAMPLE, combined, score_pvalue, testable_instruments, variance_by_error
 
 
 @dataclass(frozen=True)
@@ -59,53 +59,65 @@ class ConfidenceSet:
     def __str__(self) -> str:
         if not self.applies:
             return f"Anderson-Rubin set\nDoes not apply: {self.reason}."
-        pieces = " or ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals)
-        return f"{100 * (1 - self.alpha):g}% Anderson-Rubin set: {pieces or 'empty'}"
+        union = " or ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals)
+        return f"{100 * (1 - self.alpha):g}% Anderson-Rubin set: {union or 'empty'}"
 
     __repr__ = __str__
 
 
-def anderson_rubin(fit: Fit, alpha: float) -> ConfidenceSet:
-    """Invert the test that the instruments are unrelated to ``y - b x``."""
-    if reason := out_of_scope(fit):
-        return ConfidenceSet(alpha, reason=reason)
-    frame, stage = fit.frame, fit.estimate.first_stage
-    if frame.treatments.shape[1] > 1:
-        return ConfidenceSet(alpha, reason="the set is for one treatment")
-    learning = 0.0
-    if stage.is_raw:
-        columns = stage.instruments[:, : stage.raw]
-    elif stage.out_of_fold:
-        columns, learning = stage.predictions[:, :1], float(stage.prediction_noise[0, 0])
-        if stage.splits == 1 and stage.rows is None and stage.strength.is_weak:
-            learning = float(frame.noise.inner(columns, columns)[0, 0])
-    elif can_use_raw(fit):
-        columns = raw_instruments(frame, fit.data.instruments, stage.rows)
-    else:
-        return ConfidenceSet(alpha, reason=IN_SAMPLE)
-    # The null fixes the slope, so it costs no degree of freedom.
-    noise = replace(frame.noise, parameters=frame.noise.parameters - 1)
-    m = columns.shape[1]
-    if not 0 < m < noise.dof:
-        return ConfidenceSet(alpha, reason="too few independent rows or clusters")
-    if not columns.any():
-        return ConfidenceSet(alpha, ((-np.inf, np.inf),), 0.0, 1.0, m)
+@dataclass(frozen=True)
+class AndersonRubin:
+    """The test that the instruments are unrelated to ``y - b x``, for every b and every level."""
 
-    pair = np.column_stack([frame.response / frame.outcome_scale, frame.treatments])
-    moments = noise.inner(columns, pair).T.ravel()
-    variance = noise.joint_variance([columns, columns], list(pair.T))
-    variance += learning * np.kron(noise.long_run(pair), np.eye(m))
+    moments: Floats
+    """Of the instruments with the standard outcome, and then with the standard treatment."""
+    variance: Floats
+    dof: int
+    unit: float
+    """A standard slope of 1, in the data's units."""
 
-    def statistic(slope: float) -> float:
-        mix = np.kron([1.0, -slope], np.eye(m))
-        return float(mix @ moments @ np.linalg.lstsq(mix @ variance @ mix.T, mix @ moments)[0])
+    @classmethod
+    def of(cls, equation: Equation, stage: FirstStageFit) -> AndersonRubin | str:
+        """The test, or the reason that there is none."""
+        if equation.n_treatments > 1:
+            return "the set is for one treatment"
+        inner, learning = equation.moments.inner, 0.0
+        if stage.is_raw:
+            columns = stage.instruments[:, : stage.n_raw]
+        elif stage.out_of_fold:
+            columns, learning = stage.predictions[:, :1], float(stage.prediction_noise[0, 0])
+            if not learning and stage.rows is None and stage.strength.is_weak:
+                learning = float(inner(columns, columns)[0, 0])
+        elif (columns := testable_instruments(equation, stage)) is None:
+            return IN_SAMPLE
+        # The null fixes the slope, so it costs no degree of freedom.
+        sandwich = replace(equation.sandwich, parameters=equation.projection.dof)
+        if not 0 < (m := columns.shape[1]) < sandwich.dof:
+            return "too few independent rows or clusters"
+        scale = equation.outcome_scale
+        pair = equation.moments.stack([equation.response / scale, equation.treatments])
+        variance = variance_by_error(sandwich, columns, pair, learning * np.eye(m))
+        unit = scale / float(equation.input_scaling.scale[0])
+        return cls(inner(columns, pair).T.ravel(), variance, sandwich.dof, unit)
 
-    critical = noise.dof * float(betainccinv(m / 2, (noise.dof - m) / 2, alpha))
-    ends = _boundary(critical * variance - np.outer(moments, moments))
-    unit = frame.outcome_scale / float(frame.input_scaling.scale[0])
-    intervals = tuple((unit * a, unit * b) for a, b in _accepted(ends, statistic, critical))
-    at_zero = statistic(0.0)
-    return ConfidenceSet(alpha, intervals, at_zero, score_pvalue(at_zero, m, noise.dof), m)
+    def statistic(self, slope: float) -> float:
+        weights = np.array([1.0, -slope])
+        moments = weights @ self.moments.reshape(2, -1)
+        return float(moments @ np.linalg.lstsq(combined(self.variance, weights), moments)[0])
+
+    def invert(self, alpha: float) -> ConfidenceSet:
+        """The effects that it does not reject."""
+        m = len(self.moments) // 2
+        if not self.variance.any():
+            return ConfidenceSet(alpha, ((-np.inf, np.inf),), 0.0, 1.0, m)
+        critical = self.dof * float(betainccinv(m / 2, (self.dof - m) / 2, alpha))
+        ends = _boundary(critical * self.variance - np.outer(self.moments, self.moments))
+        accepted = _accepted(ends, self.statistic, critical)
+        intervals, at_zero = (
+            tuple((self.unit * a, self.unit * b) for a, b in accepted),
+            self.statistic(0),
+        )
+        return ConfidenceSet(alpha, intervals, at_zero, score_pvalue(at_zero, m, self.dof), m)
 
 
 def _boundary(blocks: Floats) -> list[float]:

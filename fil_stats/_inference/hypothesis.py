@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincc
 
-from .._fit import PARTITIONED, Fit
-from .._linalg import inverse_root
-from .._noise import NoiseModel
+from .._estimators.records import Estimate
+from .._estimators.settings import Settings
+from .._first_stage.record import FirstStageFit
+from .._moments.dependence import Sandwich
+from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._types import Floats
 
 IN_SAMPLE = "the instruments were learned on the rows that would test them; fit with folds=2"
-_MODIFIED = "it is for a curve without modifiers"
 
-_MAX_RAW = 500
-_MAX_RAW_CELLS = 20_000_000
-_MAX_CLASSICAL_CELLS = 100_000_000
+MAX_RAW_COLUMNS = 500
+MAX_RAW_CELLS = 20_000_000
+_MAX_LEAST_SQUARES_CELLS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -57,21 +60,35 @@ class HypothesisTest:
     __repr__ = __str__
 
 
-def out_of_scope(fit: Fit) -> str | None:
-    """Why none of the procedures applies to this fit, if that is so."""
-    if fit.totals is not None:
-        return PARTITIONED
-    return None if fit.data.modifiers is None else _MODIFIED
+class InapplicableError(Exception):
+    """A procedure does not apply to a fit, for the reason given."""
 
 
-def conclude(name: str, null: str, scores: Floats, noise: NoiseModel) -> HypothesisTest:
-    """Test that ``scores``, independent and standard normal under the null, have mean zero."""
-    df = len(scores)
-    if df >= noise.dof:
-        reason = f"{noise.units} independent rows or clusters are too few for {df} restrictions"
-        return HypothesisTest(name, null, reason=reason)
-    statistic = float(scores @ scores)
-    return HypothesisTest(name, null, statistic, score_pvalue(statistic, df, noise.dof), df)
+@dataclass(frozen=True)
+class ScoreTest:
+    """A test that some scores, independent and standard normal under the null, have mean zero."""
+
+    name: str
+    null: str
+    scores: Callable[[Equation, Estimate, Settings], tuple[Floats, Sandwich]]
+
+    def __call__(
+        self, equation: Equation, estimate: Estimate, settings: Settings
+    ) -> HypothesisTest:
+        try:
+            scores, sandwich = self.scores(equation, estimate, settings)
+        except InapplicableError as reason:
+            return self.declined(str(reason))
+        statistic, df = float(scores @ scores), len(scores)
+        if df >= sandwich.dof:
+            return self.declined(
+                f"{sandwich.units} independent rows or clusters are too few for {df} restrictions"
+            )
+        pvalue = score_pvalue(statistic, df, sandwich.dof)
+        return HypothesisTest(self.name, self.null, statistic, pvalue, df)
+
+    def declined(self, reason: str) -> HypothesisTest:
+        return HypothesisTest(self.name, self.null, reason=reason)
 
 
 def score_pvalue(statistic: float, df: int, dof: int) -> float:
@@ -79,28 +96,34 @@ def score_pvalue(statistic: float, df: int, dof: int) -> float:
     return float(betaincc(df / 2, (dof - df) / 2, min(statistic / dof, 1.0)))
 
 
-def whitener(noise: NoiseModel, columns: Floats, residuals: Floats, learning: Floats) -> Floats:
-    """Maps moments of ``columns`` to independent standard scores.
-
-    ``learning`` is the learner's share of their cross-products, which counts twice at worst.
-    """
-    variance = noise.variance(columns, residuals)
-    return inverse_root(variance + learning * noise.long_run(residuals[:, None])[0, 0]).T
-
-
 def orthogonal_complement(columns: Floats) -> Floats:
     """Rows that are orthonormal and annihilate ``columns``."""
     return np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :].T
 
 
-def can_use_raw(fit: Fit) -> bool:
-    """Whether the raw instruments are few enough to be tested one by one."""
-    features, units = fit.data.instruments, fit.frame.noise.units
-    if features.ndim != 2:
-        return False
-    count = int(features.shape[1])
-    classical = fit.settings.is_classical
-    cells = _MAX_CLASSICAL_CELLS if classical else _MAX_RAW_CELLS
-    return count <= min(_MAX_RAW, units // 2 if classical else units // 5) and (
-        count * fit.data.nobs <= cells
-    )
+def variance_by_error(
+    sandwich: Sandwich, columns: Columns, errors: Columns, learning: Floats
+) -> Floats:
+    """The joint variance of the moments of ``columns`` with each column of ``errors`` in turn.
+
+    ``learning`` is the learner's share of the columns' cross-products, which counts twice at worst.
+    """
+    each = [errors[:, j] for j in range(errors.shape[1])]
+    variance = sandwich.joint_variance([columns] * len(each), each)
+    return variance + np.kron(sandwich.long_run(errors), learning) if learning.any() else variance
+
+
+def combined(variance: Floats, weights: Floats) -> Floats:
+    """From `variance_by_error`, the variance of the moments with ``errors @ weights``."""
+    mix = np.kron(weights, np.eye(len(variance) // len(weights)))
+    return np.asarray(mix @ variance @ mix.T)
+
+
+def testable_instruments(equation: Equation, stage: FirstStageFit) -> Columns | None:
+    """The raw instruments, if they are few enough to be tested one by one."""
+    count, plain = equation.n_instruments, stage.least_squares
+    if count is None or count > min(
+        MAX_RAW_COLUMNS, equation.sandwich.units // (2 if plain else 5)
+    ):
+        return None
+    return equation.raw_instruments(_MAX_LEAST_SQUARES_CELLS if plain else MAX_RAW_CELLS)

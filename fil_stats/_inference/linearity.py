@@ -4,41 +4,44 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._first_stage.targets import count_components, curved_components
-from .._fit import Fit
+from .._estimators.records import Estimate
+from .._estimators.settings import Settings
+from .._linalg import inverse_root
+from .._moments.dependence import Sandwich
+from .._moments.equation import Equation
+from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,
-    HypothesisTest,
-    conclude,
+    InapplicableError,
+    ScoreTest,
+    combined,
     orthogonal_complement,
-    out_of_scope,
-    whitener,
+    variance_by_error,
 )
 
-_NAME = "Linearity test"
-_NULL = "the causal curve is a straight line"
 _DIRECTIONS = 3
 
 
-def linearity_test(fit: Fit) -> HypothesisTest:
-    """A score test of the line, against the smooth bends that the instruments would best reveal."""
-    if reason := out_of_scope(fit):
-        return HypothesisTest(_NAME, _NULL, reason=reason)
-    frame, stage = fit.frame, fit.estimate.first_stage
-    phi, x, noise = stage.instruments, frame.treatments, frame.noise
-    if not stage.out_of_fold and not fit.settings.is_classical:
-        return HypothesisTest(_NAME, _NULL, reason=IN_SAMPLE)
-    bends = curved_components(frame, frame.inputs, count_components(frame))
-    if phi.shape[1] <= x.shape[1] or not bends.shape[1] or not stage.strength.is_identified:
-        return HypothesisTest(_NAME, _NULL, reason="this first stage identifies at most a slope")
+def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple[Floats, Sandwich]:
+    """The line, against the smooth departures from it that the instruments would best reveal."""
+    stage, inner = estimate.first_stage, equation.moments.inner
+    if stage.may_overfit:
+        raise InapplicableError(IN_SAMPLE)
+    phi, x, d = stage.instruments, equation.treatments, equation.n_treatments
+    nonlinear = equation.nonlinear(equation.n_components)
+    if phi.shape[1] <= d or not nonlinear.shape[1] or not stage.strength.is_identified:
+        raise InapplicableError("this first stage identifies at most a slope")
 
-    design, moments = noise.inner(phi, x), noise.inner(phi, frame.response)
-    whiten = np.eye(phi.shape[1])
-    for _ in range(2):
-        slopes = np.linalg.lstsq(whiten @ design, whiten @ moments)[0]
-        whiten = whitener(noise, phi, frame.response - x @ slopes, stage.instrument_noise)
+    design, moments = inner(phi, x), inner(phi, equation.response)
+    start = np.linalg.lstsq(design, moments)[0]
+    errors = equation.moments.stack([equation.response - x @ start, x])
+    variance = variance_by_error(equation.sandwich, phi, errors, stage.instrument_noise)
+    whiten = inverse_root(combined(variance, np.eye(1 + d)[0])).T
+    slopes = np.linalg.lstsq(whiten @ design, whiten @ moments)[0]
+    whiten = inverse_root(combined(variance, np.r_[1, start - slopes])).T
     whiten = orthogonal_complement(whiten @ design) @ whiten
-    directions = np.linalg.svd(whiten @ noise.inner(phi, bends), full_matrices=False)[0]
-    return conclude(
-        _NAME, _NULL, directions[:, : _DIRECTIONS * x.shape[1]].T @ whiten @ moments, noise
-    )
+    directions = np.linalg.svd(whiten @ inner(phi, nonlinear), full_matrices=False)[0]
+    return directions[:, : _DIRECTIONS * d].T @ whiten @ moments, equation.sandwich
+
+
+LINEARITY = ScoreTest("Linearity test", "the causal curve is a straight line", _scores)

@@ -4,72 +4,69 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._first_stage.screening import raw_instruments
-from .._fit import Fit
-from .._lowrank import moment_sums
+from .._estimators.records import Estimate
+from .._estimators.settings import Settings
+from .._first_stage.record import FirstStageFit
+from .._linalg import inverse_root
+from .._moments.dependence import Sandwich
+from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,
-    HypothesisTest,
-    can_use_raw,
-    conclude,
+    InapplicableError,
+    ScoreTest,
     orthogonal_complement,
-    out_of_scope,
-    whitener,
+    testable_instruments,
+    variance_by_error,
 )
 
-_NAME = "Over-identification test"
-_NULL = "every instrument is unrelated to the structural error"
 _ABSORBED = 0.2
 """The curve has used up a moment once less than this share of its variance is sampling noise."""
 
 
-def overid_test(fit: Fit) -> HypothesisTest:
-    """Hansen's J on the moments that the fitted curve has not used up."""
-    if reason := out_of_scope(fit):
-        return _declined(reason)
-    frame, stage, features = fit.frame, fit.estimate.first_stage, fit.data.instruments
-    if features.ndim == 2 and features.shape[1] <= frame.treatments.shape[1]:
-        return _declined("there are no more instruments than treatments")
+def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple[Floats, Sandwich]:
+    """Hansen's J, on the moments that the fitted curve has not used up."""
+    stage, moments = estimate.first_stage, equation.moments
+    if equation.n_instruments is not None and equation.n_instruments <= equation.n_treatments:
+        raise InapplicableError("there are no more instruments than treatments")
     if not stage.strength.is_identified:
-        return _declined("the instruments are too weak to estimate the errors")
-    if can_use_raw(fit):
-        columns = raw_instruments(frame, features, stage.rows)
+        raise InapplicableError("the instruments are too weak to estimate the errors")
+    if (columns := testable_instruments(equation, stage)) is not None:
         learning = np.zeros((columns.shape[1],) * 2)
     elif stage.out_of_fold:
-        columns, learning = _learned_columns(fit)
+        columns, learning = _learned_columns(equation, stage)
     else:
-        return _declined(IN_SAMPLE)
+        raise InapplicableError(IN_SAMPLE)
 
-    noise = frame.noise
-    whiten = whitener(noise, columns, fit.residuals, learning)
-    whiten = orthogonal_complement(whiten @ noise.inner(columns, frame.treatments)) @ whiten
-    best = max(fit.estimate.posterior.components, key=lambda part: part.weights.sum())
-    (sums,) = moment_sums([best.factor], frame.inputs, noise.weigh(columns), threads=noise.threads)
-    curve = whiten @ sums
+    residuals = equation.projection.remove(equation.errors(estimate.posterior)[:, None])
+    whiten = inverse_root(variance_by_error(equation.sandwich, columns, residuals, learning)).T
+    whiten = orthogonal_complement(whiten @ moments.inner(columns, equation.treatments)) @ whiten
+    best = max(estimate.posterior.components, key=lambda part: part.weights.sum())
+    curve = whiten @ moments.kernel_sums(columns, [best.factor])[0]
     variance = np.average(best.variances, weights=best.weights)
     spread, directions = np.linalg.eigh(variance * curve @ curve.T)
-    scores = directions.T @ whiten @ noise.inner(columns, frame.response) / np.sqrt(1 + spread)
+    scores = directions.T @ whiten @ moments.inner(columns, equation.response) / np.sqrt(1 + spread)
     scores = scores[1 / (1 + spread) >= _ABSORBED]
     if not len(scores):
-        return _declined("the curve uses up all that the instruments say")
-    return conclude(_NAME, _NULL, scores, noise)
+        raise InapplicableError("the curve uses up all that the instruments say")
+    return scores, equation.sandwich
 
 
-def _learned_columns(fit: Fit) -> tuple[Floats, Floats]:
+def _learned_columns(equation: Equation, stage: FirstStageFit) -> tuple[Columns, Floats]:
     """The fit's instruments, and the prediction of the outcome, which finds direct effects."""
-    frame, stage = fit.frame, fit.estimate.first_stage
-    size = np.sqrt(frame.noise.mean_square(stage.predictions[:, -1])) or 1.0
-    columns = np.column_stack([stage.instruments, stage.predictions[:, -1] / size])
-    learning = np.zeros((columns.shape[1],) * 2)
-    learning[:-1, :-1] = stage.instrument_noise
+    moments, predicted = equation.moments, stage.predictions[:, -1]
+    size = np.sqrt(moments.mean_square(predicted)) or 1.0
+    columns = moments.stack([stage.instruments, predicted / size])
+    learning = np.pad(stage.instrument_noise, (0, 1))
     learning[-1, -1] = stage.prediction_noise[-1, -1] / size**2
-    if stage.splits == 1:
+    if not stage.prediction_noise.any():
         # Unmeasured: under the null, what the prediction adds to the instruments is all noise.
-        added = frame.partial(columns[:, -1], stage.instruments)
-        learning[-1, -1] = frame.noise.inner(added, added)
+        added = equation.unexplained(predicted / size, stage.instruments)
+        learning[-1, -1] = moments.inner(added, added)
     return columns, learning
 
 
-def _declined(reason: str) -> HypothesisTest:
-    return HypothesisTest(_NAME, _NULL, reason=reason)
+OVERID = ScoreTest(
+    "Over-identification test", "every instrument is unrelated to the structural error", _scores
+)

@@ -1,9 +1,9 @@
 """First-stage regression algorithms. Importing them loads neither torch nor scikit-learn."""
 
-from .networks import check_device, paper_network
+from .networks.learners import check_device, paper_network
+from .networks.settings import MLP, ConvNet
 from .protocol import Learner, Predictor, Task
 from .resolve import resolve_learner
-from .settings import MLP, ConvNet
 from .validation import validation_statistic
 
 __all__ = [

@@ -11,17 +11,32 @@ import numpy as np
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .basis import full_expansion, highest_order
-from .candidates import Blend, Candidate, Split, blend_weights, smooth, solve, solve_through_index
-from .columns import Scaler, count_columns, is_image
+from .candidates import (
+    Blend,
+    Candidate,
+    InnerSplit,
+    blend_weights,
+    fit_linear,
+    fit_through_index,
+    smooth,
+)
+from .columns import FeatureScaler, count_columns, is_image
+from .cross_products import (
+    CrossProducts,
+    Regressors,
+    design_effect,
+    implicit_products,
+    storable_rows,
+    stored_products,
+)
 from .fitted import SECONDS_PER_ENTRY, THREADS_PAY_SECONDS, Fitted
-from .inputs import ColumnInputs
 from .linear import MAX_STORED_COLUMNS, Affine, Linear, linear_cost, mean_target
-from .moments import Design, Moments, design_effect, implicit_moments, storable_rows, stored_moments
-from .networks import MEMBERS, ConvLearner, train_ensemble
+from .networks.inputs import ColumnInputs
+from .networks.learners import MEMBERS, ConvLearner, train_ensemble
+from .networks.settings import MLP, ConvNet
 from .parallel import side_by_side
 from .protocol import Predictor, Task
 from .search import Search
-from .settings import MLP, ConvNet
 from .solvers import Solver, lasso, lasso_support, refit, ridge
 from .validation import assign_folds, bounded, restrict, sample_positions
 
@@ -57,7 +72,7 @@ class Auto:
         return side_by_side(partial(self._fit_one, runtime=runtime), tasks, runtime, serial=serial)
 
     def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
-        scaler = Scaler.fit(task.features, task.rows)
+        scaler = FeatureScaler.fit(task.features, task.rows)
         varying = np.flatnonzero(scaler.factor)
         if _ridge_is_enough(task, scaler, len(varying)):
             return Linear("ridge").fit_one(task, scaler)
@@ -71,16 +86,16 @@ class Auto:
             contest.add_networks(search, runtime, curved=curved)
         return contest.result(self)
 
-    def _fit_curve(self, task: Task, scaler: Scaler, column: Ints) -> Predictor:
+    def _fit_curve(self, task: Task, scaler: FeatureScaler, column: Ints) -> Predictor:
         values = scaler.dense(task.features, bounded(task, _COMPARED_ROWS).rows, column)
         design = full_expansion(scaler, values, column, highest_order(len(task.rows)))
-        (moments,) = stored_moments(design, task, effect=design_effect(scaler, task))
-        function = Affine.through(design, ridge(moments), moments, mean_target(task))
+        (products,) = stored_products(design, task, effect=design_effect(scaler, task))
+        function = Affine.through(design, ridge(products), products, mean_target(task))
         cost = 2 * linear_cost(task) + len(task.rows) * len(design.terms) * SECONDS_PER_ENTRY
         return Fitted("sieve", function, cost, self)
 
 
-def _ridge_is_enough(task: Task, scaler: Scaler, width: int) -> bool:
+def _ridge_is_enough(task: Task, scaler: FeatureScaler, width: int) -> bool:
     """True of very few rows, and of well-filled dummies for a factor or two."""
     if len(task.rows) < _FEWEST_ROWS or not width:
         return True
@@ -93,7 +108,7 @@ def _ridge_is_enough(task: Task, scaler: Scaler, width: int) -> bool:
 class _Contest:
     """The candidates for one task. The linear ones learn from all rows, the rest from a sample."""
 
-    def __init__(self, task: Task, scaler: Scaler) -> None:
+    def __init__(self, task: Task, scaler: FeatureScaler) -> None:
         stored = count_columns(task.features) <= MAX_STORED_COLUMNS
         if not stored:
             task = bounded(task, storable_rows(task.features))
@@ -103,19 +118,19 @@ class _Contest:
         # Every fold must be in the sample, however small its clusters.
         positions = np.union1d(positions, [np.argmax(folds == k) for k in range(folds.max() + 1)])
         thinned = 1 + (effect - 1) * len(positions) / len(task.rows)
-        self.split = Split(restrict(task, positions), folds[positions], thinned)
-        gather = stored_moments if stored else implicit_moments
-        self.scaler, self.moments = scaler, gather(scaler, task, folds, effect=effect)
-        self.support = lasso_support(self.moments[-1])
+        self.split = InnerSplit(restrict(task, positions), folds[positions], thinned)
+        gather = stored_products if stored else implicit_products
+        self.scaler, self.products = scaler, gather(scaler, task, folds, effect=effect)
+        self.support = lasso_support(self.products[-1])
         self.candidates: dict[str, Candidate] = {}
         self.cost = linear_cost(task) + 8 * linear_cost(self.split.task)
         self.cost += 0.015 + 8e-6 * len(positions)
 
     def add_linear(self) -> None:
         """Ridge and the lasso, each also through an index."""
-        self._add("ridge", self.scaler, self.moments, ridge)
+        self._add("ridge", self.scaler, self.products, ridge)
         if np.count_nonzero(self.scaler.factor) > _FEW_COLUMNS and self._may_be_sparse():
-            self._add("lasso", self.scaler, self.moments, lasso)
+            self._add("lasso", self.scaler, self.products, lasso)
 
     def add_sieve(self, search: Search) -> bool:
         """Curves and interactions. Says whether they helped."""
@@ -133,9 +148,9 @@ class _Contest:
             if not search.include(terms):
                 break
             design, task = search.expansion(), self.split.task
-            moments = stored_moments(design, task, self.split.folds, effect=self.split.effect)
-            latest = solve(self.split, design, moments, ridge)
-            linked = solve_through_index(self.split, design, moments, ridge, latest)
+            products = stored_products(design, task, self.split.folds, effect=self.split.effect)
+            latest = fit_linear(self.split, design, products, ridge)
+            linked = fit_through_index(self.split, design, products, ridge, latest)
             self.candidates["sieve"] = latest
             if linked is not None:
                 self.candidates["sieve index"] = linked
@@ -177,16 +192,18 @@ class _Contest:
 
     def _may_be_sparse(self) -> bool:
         """Not if the lasso predicts the rows that it has seen worse than ridge does unseen ones."""
-        whole, split = self.moments[-1], self.split
+        whole, split = self.products[-1], self.split
         fit = refit(whole, self.support)[:, :1]
         explained = fit[:, 0] @ (2 * whole.cross[:, 0] - whole.gram.times(fit)[:, 0])
         left = split.covariance(self.candidates["ridge"].errors)[0, 0]
         total = split.covariance(split.targets)[0, 0]
         return bool(explained * total >= (total - left) * whole.squares[0, 0])
 
-    def _add(self, name: str, design: Design, moments: list[Moments], solver: Solver) -> None:
-        plain = self.candidates[name] = solve(self.split, design, moments, solver)
-        linked = solve_through_index(self.split, design, moments, solver, plain)
+    def _add(
+        self, name: str, design: Regressors, products: list[CrossProducts], solver: Solver
+    ) -> None:
+        plain = self.candidates[name] = fit_linear(self.split, design, products, solver)
+        linked = fit_through_index(self.split, design, products, solver, plain)
         if linked is not None:
             self.candidates[f"{name} index"] = linked
 

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Features, Floats, Ints
-from .columns import Scaler
+from .columns import FeatureScaler
 
-Factor = tuple[int, int]
+BasisFunction = tuple[int, int]
 """A column and an order: 1 is the column itself, 2 its square, and higher ones are cosines."""
-Term = tuple[Factor, ...]
+SieveTerm = tuple[BasisFunction, ...]
 """The product of one or two factors."""
 
 _KNOTS = np.linspace(0.002, 0.998, 13)
@@ -27,7 +27,7 @@ def highest_order(rows: int) -> int:
 
 
 @dataclass(frozen=True)
-class Curve:
+class CosineBasis:
     """Functions of one standardised column, from smooth to rough, each with variance near 1."""
 
     knots: Floats
@@ -36,7 +36,7 @@ class Curve:
     max_order: int
 
     @classmethod
-    def fit(cls, values: Floats) -> Curve:
+    def fit(cls, values: Floats) -> CosineBasis:
         """Place the knots at quantiles of ``values``."""
         ordered = np.sort(values[:: 1 + len(values) // _KNOT_ROWS])
         knots = np.unique(ordered[np.rint(_KNOTS * (len(ordered) - 1)).astype(np.intp)])
@@ -65,9 +65,9 @@ class Curve:
 class Expansion:
     """A design of terms. Rough ones are scaled down, so that ridge shrinks them more."""
 
-    scaler: Scaler
-    curves: dict[int, Curve]
-    terms: tuple[Term, ...]
+    scaler: FeatureScaler
+    curves: dict[int, CosineBasis]
+    terms: tuple[SieveTerm, ...]
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
         """One column for each term."""
@@ -87,20 +87,20 @@ class Expansion:
         return design.T
 
 
-def single_terms(column: int, order: int) -> list[Term]:
+def single_terms(column: int, order: int) -> list[SieveTerm]:
     """Functions of one column, up to ``order``."""
     return [((column, each),) for each in range(1, order + 1)]
 
 
-def pair_terms(first: Factor, second: Factor) -> list[Term]:
+def pair_terms(first: BasisFunction, second: BasisFunction) -> list[SieveTerm]:
     """Products of functions of two columns, up to the given orders."""
     (a, a_order), (b, b_order) = sorted([first, second])
     return [((a, p), (b, q)) for p in range(1, a_order + 1) for q in range(1, b_order + 1)]
 
 
-def full_expansion(scaler: Scaler, values: Floats, columns: Ints, order: int) -> Expansion:
+def full_expansion(scaler: FeatureScaler, values: Floats, columns: Ints, order: int) -> Expansion:
     """Every term of one or two ``columns``, whose standardised ``values`` are given."""
-    curves = {int(column): Curve.fit(v) for column, v in zip(columns, values.T, strict=True)}
+    curves = {int(column): CosineBasis.fit(v) for column, v in zip(columns, values.T, strict=True)}
     terms = [t for c, curve in curves.items() for t in single_terms(c, min(order, curve.max_order))]
     if len(curves) == 2:
         terms += pair_terms(*((c, min(3, curve.max_order)) for c, curve in curves.items()))

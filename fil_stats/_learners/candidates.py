@@ -10,9 +10,9 @@ import numpy as np
 from .._linalg import inverse_root
 from .._types import Features, Floats, Ints
 from .basis import full_expansion
-from .columns import RowFunction, Scaler, in_blocks
+from .columns import FeatureScaler, RowFunction, in_blocks
+from .cross_products import CrossProducts, Regressors, stored_products
 from .linear import Affine, mean_target
-from .moments import Design, Moments, stored_moments
 from .protocol import Task
 from .solvers import Solver, ridge
 from .validation import nuisance, probes_of, unit_weights, validation_statistic
@@ -36,7 +36,7 @@ class Candidate:
     """The targets less ``unseen``, with the controls regressed out."""
 
 
-class Split:
+class InnerSplit:
     """A task in folds. Controls are regressed out of each fold with the other folds' coefficients.
 
     Regressing them out of all rows first would tie the folds together, and reward overfitting.
@@ -128,24 +128,30 @@ class Blend:
         return np.asarray(sum(weight * part(features, rows) for weight, part in self.parts))
 
 
-def solve(split: Split, design: Design, moments: list[Moments], solver: Solver) -> Candidate:
+def fit_linear(
+    split: InnerSplit, design: Regressors, products: list[CrossProducts], solver: Solver
+) -> Candidate:
     """A linear regression on ``design``, from its moments without each fold and of all rows."""
-    return split.candidate(*_solve(split, design, moments, solver, mean_target(split.task)))
+    return split.candidate(*_solve(split, design, products, solver, mean_target(split.task)))
 
 
-def solve_through_index(
-    split: Split, design: Design, moments: list[Moments], solver: Solver, pilot: Candidate
+def fit_through_index(
+    split: InnerSplit,
+    design: Regressors,
+    products: list[CrossProducts],
+    solver: Solver,
+    pilot: Candidate,
 ) -> Candidate | None:
     """Regress the variates that ``pilot`` predicts best, then the targets on smooths of them."""
     mixing = split.predictable_mixing(pilot)
     if not mixing.shape[1]:
         return None
-    mixed = [each.of_combinations(mixing) for each in moments]
+    mixed = [each.of_combinations(mixing) for each in products]
     index, siblings = _solve(split, design, mixed, solver, mean_target(split.task) @ mixing)
     return _link(split, index, split.unseen(siblings))
 
 
-def smooth(split: Split, pilot: Candidate) -> Candidate | None:
+def smooth(split: InnerSplit, pilot: Candidate) -> Candidate | None:
     """Regress the targets on smooths of the variates that ``pilot`` predicts best."""
     mixing = split.predictable_mixing(pilot)
     if not mixing.shape[1]:
@@ -153,7 +159,7 @@ def smooth(split: Split, pilot: Candidate) -> Candidate | None:
     return _link(split, _Mixed(pilot.function, mixing), pilot.unseen @ mixing)
 
 
-def blend_weights(split: Split, candidates: Sequence[Candidate]) -> Floats:
+def blend_weights(split: InnerSplit, candidates: Sequence[Candidate]) -> Floats:
     """Weights ``(candidates, k)`` that lower the out-of-fold error, in tenths.
 
     The outcome has its own, since it may depend on the features in another way than the treatment.
@@ -170,21 +176,25 @@ def blend_weights(split: Split, candidates: Sequence[Candidate]) -> Floats:
 
 
 def _solve(
-    split: Split, design: Design, moments: list[Moments], solver: Solver, mean: Floats
+    split: InnerSplit,
+    design: Regressors,
+    products: list[CrossProducts],
+    solver: Solver,
+    mean: Floats,
 ) -> tuple[Affine, list[Floats]]:
-    *parts, whole = (Affine.through(design, solver(each), each, mean) for each in moments)
+    *parts, whole = (Affine.through(design, solver(each), each, mean) for each in products)
     together = Affine(
         design, np.hstack([p.coefficients for p in parts]), np.hstack([p.intercept for p in parts])
     )
     return whole, np.hsplit(in_blocks(together, split.task.features, split.task.rows), len(parts))
 
 
-def _link(split: Split, index: RowFunction, unseen: Floats) -> Candidate:
+def _link(split: InnerSplit, index: RowFunction, unseen: Floats) -> Candidate:
     rows = np.arange(len(unseen))
-    task, scaler = replace(split.task, features=unseen, rows=rows), Scaler.fit(unseen, rows)
+    task, scaler = replace(split.task, features=unseen, rows=rows), FeatureScaler.fit(unseen, rows)
     design = full_expansion(scaler, scaler(unseen, rows), np.arange(unseen.shape[1]), _LINK_ORDER)
-    moments = stored_moments(design, task, split.folds, effect=split.effect)
-    *parts, whole = (Affine.through(design, ridge(m), m, mean_target(task)) for m in moments)
+    products = stored_products(design, task, split.folds, effect=split.effect)
+    *parts, whole = (Affine.through(design, ridge(m), m, mean_target(task)) for m in products)
     values = design(unseen, rows)
     siblings = [values @ part.coefficients + part.intercept for part in parts]
     return split.candidate(_Composed(index, whole), siblings)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
 from typing import Any, TypeAlias
@@ -10,15 +10,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .._linalg import row_blocks
 from .._types import Features, Floats, Ints
-from .parallel import stop_if_cancelled
 
 RowFunction: TypeAlias = "Callable[[Features, Ints], Floats]"
 """Columns computed from the features at some rows."""
 
-_BLOCK_ENTRIES = 2**21
-_BLOCK_ROWS = 8192
-_SPARSE_BLOCK_ROWS = 32768
 # A column that varies by less than this share of its size varies by rounding error.
 _CONSTANT = 1e-14
 
@@ -40,18 +37,14 @@ def is_image(features: Features) -> bool:
     return len(features.shape) > 2
 
 
-def row_blocks(features: Features, count: int) -> Iterator[slice]:
-    """Slices of ``range(count)``, each small enough to copy from ``features``."""
-    most = _BLOCK_ROWS if isinstance(features, np.ndarray) else _SPARSE_BLOCK_ROWS
-    size = int(min(max(_BLOCK_ENTRIES // (entries_per_row(features) + 1), 16), most))
-    for start in range(0, max(count, 1), size):
-        stop_if_cancelled()
-        yield slice(start, start + size)
-
-
 def in_blocks(function: RowFunction, features: Features, rows: Ints) -> Floats:
     """``function`` at any number of rows."""
-    return np.vstack([function(features, rows[part]) for part in row_blocks(features, len(rows))])
+    return np.vstack(
+        [
+            function(features, rows[part])
+            for part in row_blocks(len(rows), entries_per_row(features))
+        ]
+    )
 
 
 def take_rows(features: Features, rows: Ints) -> Any:
@@ -61,7 +54,7 @@ def take_rows(features: Features, rows: Ints) -> Any:
 
 
 @dataclass(frozen=True)
-class Scaler:
+class FeatureScaler:
     """Puts columns on one scale: the deviation, or half the gap of a two-valued column.
 
     Dividing a rare dummy by its deviation would exempt it from shrinkage.
@@ -75,7 +68,7 @@ class Scaler:
     """For a two-valued column, the share of rows that hold the rarer value."""
 
     @classmethod
-    def fit(cls, features: Features, rows: Ints, *, by_deviation: bool = False) -> Scaler:
+    def fit(cls, features: Features, rows: Ints, *, by_deviation: bool = False) -> FeatureScaler:
         """Measure the columns at ``rows``. ``by_deviation`` treats two-valued ones as any other."""
         measure = _dense_summary if isinstance(features, np.ndarray) else _sparse_summary
         mean, variance, low, high = measure(features, rows)
@@ -113,7 +106,7 @@ class Scaler:
 def _dense_summary(features: Features, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     origin = take_rows(features, rows[:1])[0]
     total, squares, low, high = np.zeros((4, len(origin)))
-    for part in row_blocks(features, len(rows)):
+    for part in row_blocks(len(rows), entries_per_row(features)):
         block = take_rows(features, rows[part])
         block -= origin
         total += np.ones(len(block)) @ block
@@ -127,7 +120,7 @@ def _sparse_summary(features: Features, rows: Ints) -> tuple[Floats, Floats, Flo
     width = count_columns(features)
     stored, total, squares = np.zeros((3, width))
     low, high = np.full(width, np.inf), np.full(width, -np.inf)
-    for part in row_blocks(features, len(rows)):
+    for part in row_blocks(len(rows), entries_per_row(features)):
         block = take_rows(features, rows[part])
         block.sum_duplicates()
         stored += np.bincount(block.indices, minlength=width)

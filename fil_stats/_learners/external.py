@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from .._linalg import row_blocks
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
-from .columns import Scaler, count_columns, entries_per_row, row_blocks
+from .columns import FeatureScaler, count_columns, entries_per_row
 from .fitted import Fitted, blamed
 from .parallel import side_by_side
 from .protocol import Predictor, Task
@@ -28,7 +29,7 @@ _SECONDS_PER_ENTRY = 1e-5
 class _Predictions:
     models: list[tuple[Any, int]]
     """Each fitted regressor, and how many targets it predicts."""
-    scaler: Scaler
+    scaler: FeatureScaler
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
         if not len(rows):
@@ -54,11 +55,11 @@ class External:
         """Fit every task, side by side unless the regressor has ``serial = True``."""
         limit = max(int(_COPIED_ENTRIES / (entries_per_row(tasks[0].features) + 1)), 100)
         tasks = [bounded(task, limit) for task in tasks]
-        scalers = [Scaler.fit(task.features, task.rows) for task in tasks]
+        scalers = [FeatureScaler.fit(task.features, task.rows) for task in tasks]
         k = tasks[0].targets.shape[1]
         parts: list[int | slice] = [slice(None)] if k > 1 and self._many_outputs() else [*range(k)]
 
-        def work(job: tuple[Task, Scaler, int | slice]) -> tuple[Any, int]:
+        def work(job: tuple[Task, FeatureScaler, int | slice]) -> tuple[Any, int]:
             with blamed(self.name):
                 return self._fit_one(*job), k // len(parts)
 
@@ -81,7 +82,7 @@ class External:
         except AttributeError:
             return False
 
-    def _fit_one(self, task: Task, scaler: Scaler, part: int | slice) -> Any:
+    def _fit_one(self, task: Task, scaler: FeatureScaler, part: int | slice) -> Any:
         model = _seeded_copy(self.regressor, task.seed)
         keyword = _weight_keyword(model)
         weights = {} if task.weights is None or not keyword else {keyword: unit_weights(task)}
@@ -90,9 +91,14 @@ class External:
         return model
 
 
-def _inputs(scaler: Scaler, features: Features, rows: Ints) -> Any:
+def _inputs(scaler: FeatureScaler, features: Features, rows: Ints) -> Any:
     if isinstance(features, np.ndarray):
-        return np.vstack([scaler(features, rows[part]) for part in row_blocks(features, len(rows))])
+        return np.vstack(
+            [
+                scaler(features, rows[part])
+                for part in row_blocks(len(rows), entries_per_row(features))
+            ]
+        )
     block = scaler(features, rows)
     # Most of scikit-learn refuses 64-bit sparse indices.
     block.indices, block.indptr = block.indices.astype(np.int32), block.indptr.astype(np.int32)

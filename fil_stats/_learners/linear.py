@@ -9,16 +9,16 @@ import numpy as np
 
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
-from .columns import Scaler, count_columns, entries_per_row
-from .fitted import SECONDS_PER_ENTRY, SECONDS_PER_PRODUCT, THREADS_PAY_SECONDS, Fitted
-from .moments import (
-    Design,
-    Moments,
+from .columns import FeatureScaler, count_columns, entries_per_row
+from .cross_products import (
+    CrossProducts,
+    Regressors,
     design_effect,
-    implicit_moments,
+    implicit_products,
     storable_rows,
-    stored_moments,
+    stored_products,
 )
+from .fitted import SECONDS_PER_ENTRY, SECONDS_PER_PRODUCT, THREADS_PAY_SECONDS, Fitted
 from .parallel import side_by_side
 from .protocol import Predictor, Task
 from .solvers import Solver, lasso, least_squares, ridge
@@ -33,16 +33,16 @@ SOLVERS: dict[str, Solver] = {"linear": least_squares, "ridge": ridge, "lasso": 
 class Affine:
     """A linear function of a design's columns."""
 
-    design: Design
+    design: Regressors
     coefficients: Floats
     intercept: Floats
 
     @classmethod
     def through(
-        cls, design: Design, coefficients: Floats, moments: Moments, mean: Floats
+        cls, design: Regressors, coefficients: Floats, products: CrossProducts, mean: Floats
     ) -> Affine:
         """The function that takes the value ``mean`` at the average row."""
-        return cls(design, coefficients, mean - moments.gram.on_nuisance[0] @ coefficients)
+        return cls(design, coefficients, mean - products.gram.on_nuisance[0] @ coefficients)
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
         """Its values at some rows."""
@@ -66,16 +66,16 @@ class Linear:
         serial = linear_cost(tasks[0]) < THREADS_PAY_SECONDS
         return side_by_side(self.fit_one, tasks, runtime, serial=serial)
 
-    def fit_one(self, task: Task, scaler: Scaler | None = None) -> Predictor:
+    def fit_one(self, task: Task, scaler: FeatureScaler | None = None) -> Predictor:
         """Fit one task, whose columns ``scaler`` may have measured already."""
-        scaler = scaler or Scaler.fit(task.features, task.rows)
+        scaler = scaler or FeatureScaler.fit(task.features, task.rows)
         effect = 1.0 if self.name == "linear" else design_effect(scaler, task)
         if self.name == "linear" or count_columns(task.features) <= MAX_STORED_COLUMNS:
-            (moments,) = stored_moments(scaler, task, effect=effect)
+            (products,) = stored_products(scaler, task, effect=effect)
         else:
             task = bounded(task, storable_rows(task.features))
-            (moments,) = implicit_moments(scaler, task, effect=effect)
-        function = Affine.through(scaler, SOLVERS[self.name](moments), moments, mean_target(task))
+            (products,) = implicit_products(scaler, task, effect=effect)
+        function = Affine.through(scaler, SOLVERS[self.name](products), products, mean_target(task))
         return Fitted(self.name, function, linear_cost(task), self)
 
 

@@ -4,25 +4,17 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from .._runtime import Runtime
+from .._runtime import Runtime, worker_state
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _POLL_SECONDS = 0.1
-_worker = threading.local()
-
-
-def stop_if_cancelled() -> None:
-    """Called from long loops: only the main thread sees Ctrl-C, so workers must look for it."""
-    cancelled = getattr(_worker, "cancelled", None)
-    if cancelled is not None and cancelled.is_set():
-        raise CancelledError
 
 
 def _with_one_openmp_thread(controller: Any, work: Callable[[T], R], item: T) -> R:
@@ -51,7 +43,7 @@ def side_by_side(
             return [work(item) for item in runtime.track(items, label, len(items))]
         cancelled = threading.Event()
         pool = ThreadPoolExecutor(
-            runtime.threads, initializer=setattr, initargs=(_worker, "cancelled", cancelled)
+            runtime.threads, initializer=setattr, initargs=(worker_state, "cancelled", cancelled)
         )
         try:
             futures = [pool.submit(work, item) for item in items]

@@ -12,10 +12,10 @@ from .._linalg import inverse_root
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
 from .choice import Choice
-from .columns import Scaler, entries_per_row
+from .columns import FeatureScaler, entries_per_row
+from .cross_products import design_effect, stored_products
 from .fitted import SECONDS_PER_PRODUCT, Fitted
 from .linear import Affine, mean_target
-from .moments import design_effect, stored_moments
 from .parallel import side_by_side
 from .protocol import Predictor, Task
 from .solvers import ridge
@@ -30,7 +30,7 @@ _MAX_ROWS = 100_000
 class _Nystrom:
     """Features whose inner products approximate the kernel."""
 
-    scaler: Scaler
+    scaler: FeatureScaler
     centres: Any
     rate: float
     root: Floats
@@ -50,20 +50,22 @@ class _FixedBandwidth:
 
     def _fit_one(self, task: Task) -> Predictor:
         task = bounded(task, _MAX_ROWS)
-        scaler = Scaler.fit(task.features, task.rows)
+        scaler = FeatureScaler.fit(task.features, task.rows)
         centres = scaler(task.features, bounded(task, _CENTRES).rows)
         distances = _squared_distances(centres, centres)
         apart = distances[distances > 1e-9]
         rate = 0.5 / (self.medians**2 * float(np.median(apart))) if len(apart) else 1.0
         design = _Nystrom(scaler, centres, rate, inverse_root(np.exp(-rate * distances)))
-        (moments,) = stored_moments(design, task, effect=design_effect(scaler, task))
-        function = Affine.through(design, ridge(moments), moments, mean_target(task))
+        (products,) = stored_products(design, task, effect=design_effect(scaler, task))
+        function = Affine.through(design, ridge(products), products, mean_target(task))
         m = len(distances)
-        products = len(task.rows) * m * (entries_per_row(task.features) + m) + 5 * m**3
-        return Fitted(self.name, function, products * SECONDS_PER_PRODUCT, self)
+        flops = len(task.rows) * m * (entries_per_row(task.features) + m) + 5 * m**3
+        return Fitted(self.name, function, flops * SECONDS_PER_PRODUCT, self)
 
 
-RBF = Choice({f"rbf ({each} x median)": _FixedBandwidth(each) for each in _BANDWIDTHS}, "rbf")
+KERNEL_RIDGE = Choice(
+    {f"rbf ({each} x median)": _FixedBandwidth(each) for each in _BANDWIDTHS}, "rbf"
+)
 
 
 def _squared_distances(a: Any, b: Any) -> Floats:

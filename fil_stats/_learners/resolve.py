@@ -8,14 +8,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .._options import check_choice
+from .._wording import Phrase
 from .auto import Auto
 from .choice import Choice
 from .external import External
 from .linear import Linear
-from .networks import ConvLearner, DenseLearner, FactoryLearner
+from .networks.learners import ConvLearner, DenseLearner, FactoryLearner
+from .networks.settings import MLP, ConvNet
 from .protocol import Learner
-from .rbf import RBF
-from .settings import MLP, ConvNet
+from .rbf import KERNEL_RIDGE
 
 _NAMED: dict[str, Learner] = {
     "auto": Auto(),
@@ -24,7 +25,7 @@ _NAMED: dict[str, Learner] = {
     "lasso": Linear("lasso"),
     "mlp": DenseLearner(MLP()),
     "cnn": ConvLearner(ConvNet()),
-    "rbf": RBF,
+    "rbf": KERNEL_RIDGE,
 }
 
 
@@ -42,10 +43,12 @@ def resolve_learner(spec: object) -> Learner:
         return _regressor(spec)
     if callable(spec):
         return _factory(spec)
-    raise TypeError(
-        f"learner is {spec!r}; give one of {', '.join(map(repr, _NAMED))}, MLP(...), ConvNet(...), "
-        "a regressor with fit and predict, a factory of torch modules, or a list of these"
+    others = Phrase(
+        "MLP(...), ConvNet(...), a regressor with fit and predict, a factory of torch modules",
+        "learner_mlp(), learner_convnet(), a function",
     )
+    names = ", ".join(map(repr, _NAMED))
+    raise TypeError(f"learner is {spec!r}; give one of {names}, {others}, or a list of these")
 
 
 def _choice(specs: Sequence[object]) -> Learner:

@@ -6,11 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from .._linalg import row_blocks
+from .._runtime import stop_if_cancelled
 from .._types import Floats, Ints
-from .basis import Curve, Expansion, Factor, Term, highest_order, pair_terms, single_terms
-from .candidates import Split
-from .columns import Scaler, row_blocks
-from .parallel import stop_if_cancelled
+from .basis import (
+    BasisFunction,
+    CosineBasis,
+    Expansion,
+    SieveTerm,
+    highest_order,
+    pair_terms,
+    single_terms,
+)
+from .candidates import InnerSplit
+from .columns import FeatureScaler, entries_per_row
 from .validation import sample_positions
 
 _MAX_POOL = 400
@@ -28,27 +37,28 @@ _DIFFUSE_ERRORS = 2.5
 _CUBES_SEEN = 0.2
 _OUTLIER = 6.0
 
-Table = NDArray[np.float32]
+Values32 = NDArray[np.float32]
 
 
 class Search:
     """Score tests of terms, a matrix product at a time, and the expansion that they build up."""
 
-    def __init__(self, split: Split, scaler: Scaler) -> None:
+    def __init__(self, split: InnerSplit, scaler: FeatureScaler) -> None:
         self.scaler, self.pool = scaler, _pool(split, scaler)
         limit = min(_SCANNED_ENTRIES // len(self.pool), _SCANNED_ROWS)
         self.positions = sample_positions(split.task, limit)
         self.weights, self.effect = split.weights[self.positions], split.effect
         features, rows = split.task.features, split.task.rows[self.positions]
         blocks = [
-            scaler.dense(features, rows[p], self.pool) for p in row_blocks(features, len(rows))
+            scaler.dense(features, rows[p], self.pool)
+            for p in row_blocks(len(rows), entries_per_row(features))
         ]
         self.values = dict(zip(self.pool.tolist(), np.vstack(blocks).T.copy(), strict=True))
-        self.curves = {column: Curve.fit(values) for column, values in self.values.items()}
+        self.curves = {column: CosineBasis.fit(values) for column, values in self.values.items()}
         self.order = highest_order(len(split.folds))
         self.tables = {column: self._table(column, _SCANNED_ORDER) for column in self.values}
         self.room = min(int(len(split.folds) / split.effect) // _ROWS_PER_TERM, _MAX_TERMS)
-        self.terms: dict[Term, None] = {}
+        self.terms: dict[SieveTerm, None] = {}
         self.active: list[int] = []
 
     def expansion(self) -> Expansion:
@@ -65,7 +75,7 @@ class Search:
             self.active.append(column)
             self.tables[column] = self._table(column, self.order)
 
-    def include(self, terms: list[Term]) -> bool:
+    def include(self, terms: list[SieveTerm]) -> bool:
         """Add terms with their smoother and slightly rougher kin; say whether any was new."""
         before = len(self.terms)
         for term in terms:
@@ -94,7 +104,7 @@ class Search:
         gains = (excess - _DIFFUSE_ERRORS * standard_error) * worth[0]
         return float(max(gains[0], gains[1] / _CUBES_SEEN))
 
-    def scan(self, residuals: Floats) -> tuple[list[Term], float]:
+    def scan(self, residuals: Floats) -> tuple[list[SieveTerm], float]:
         """Significant terms, strongest first, and the variance of ``residuals`` they explain."""
         errors, worth = self._standardise(residuals)
         lines = [(column, 1) for column in self.tables]
@@ -105,7 +115,7 @@ class Search:
         found += self._significant(lines, lines, errors, worth)
         if rough:
             found += self._significant(rough, partners, errors, worth)
-        strongest: dict[tuple[int, ...], tuple[float, Term]] = {}
+        strongest: dict[tuple[int, ...], tuple[float, SieveTerm]] = {}
         for score, term in found:
             key = tuple(column for column, _ in term)
             strongest[key] = max(strongest.get(key, (0.0, term)), (score, term))
@@ -118,19 +128,21 @@ class Search:
         errors = (errors - errors.mean(axis=0)) / errors.std(axis=0).clip(1e-150)
         return errors, residuals.var(axis=0) * self.effect / len(errors)
 
-    def _table(self, column: int, order: int) -> Table:
+    def _table(self, column: int, order: int) -> Values32:
         curve = self.curves[column]
         table = curve(self.values[column], min(order, curve.max_order), np.float32)
         table = table.clip(-_OUTLIER, _OUTLIER, out=table)
         table -= table.mean(axis=1, keepdims=True)
         return table
 
-    def _stack(self, factors: list[Factor]) -> Table:
+    def _stack(self, factors: list[BasisFunction]) -> Values32:
         if not factors:
             return np.ones((1, len(self.positions)), np.float32)
         return np.array([self.tables[column][order - 1] for column, order in factors])
 
-    def _scores(self, left: list[Factor], right: list[Factor], errors: Floats) -> Table:
+    def _scores(
+        self, left: list[BasisFunction], right: list[BasisFunction], errors: Floats
+    ) -> Values32:
         """Squared robust t statistics ``(residuals, left, right)``. No factors is a constant."""
         first, second = self._stack(left), self._stack(right)
         squares, scores = second**2, []
@@ -141,8 +153,8 @@ class Search:
         return np.asarray(np.array(scores) / self.effect)
 
     def _significant(
-        self, left: list[Factor], right: list[Factor], errors: Floats, worth: Floats
-    ) -> list[tuple[float, Term]]:
+        self, left: list[BasisFunction], right: list[BasisFunction], errors: Floats, worth: Floats
+    ) -> list[tuple[float, SieveTerm]]:
         scores = self._scores(left, right, errors)
         significant = scores > ndtri(_FALSE_FINDS / 2 / scores.size) ** 2
         best = np.max(scores * significant * worth[:, None, None], axis=0)
@@ -154,7 +166,7 @@ class Search:
         return found
 
 
-def _pool(split: Split, scaler: Scaler) -> Ints:
+def _pool(split: InnerSplit, scaler: FeatureScaler) -> Ints:
     """The columns to search: all, or those most related to the level or spread of the treatment."""
     varying = np.flatnonzero(scaler.factor)
     if len(varying) <= _MAX_POOL:
@@ -163,7 +175,7 @@ def _pool(split: Split, scaler: Scaler) -> Ints:
     signals = np.column_stack([level, np.abs(level)])
     signals = (signals - signals.mean(axis=0)) / signals.std(axis=0).clip(1e-150)
     sums = np.zeros((2, len(scaler.factor), 2))
-    for part in row_blocks(features, len(rows)):
+    for part in row_blocks(len(rows), entries_per_row(features)):
         block = scaler(features, rows[part])
         sums += [block.T @ signals[part], (block * block).T @ signals[part] / 2**0.5]
     return np.sort(np.argsort(-np.sum(sums**2, axis=(0, 2)), kind="stable")[:_MAX_POOL])

@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._types import Floats, Ints
-from .moments import ImplicitGram, Moments, StoredGram
+from .cross_products import CrossProducts, ImplicitGram, StoredGram
 
-Solver = Callable[[Moments], Floats]
+Solver = Callable[[CrossProducts], Floats]
 
 # Relative to the largest eigenvalue. The top is finite so that noise keeps its direction.
 _PENALTIES = np.logspace(-9, 2, 45)
@@ -23,54 +23,54 @@ _LASSO_STEPS = 30
 _UNSELECTED_SHRINKAGE = 0.01
 
 
-def least_squares(moments: Moments) -> Floats:
+def least_squares(products: CrossProducts) -> Floats:
     """The solution of least norm."""
-    assert isinstance(moments.gram, StoredGram)
-    values, vectors = moments.gram.spectrum
-    return vectors @ (vectors.T @ moments.cross / values[:, None])
+    assert isinstance(products.gram, StoredGram)
+    values, vectors = products.gram.spectrum
+    return vectors @ (vectors.T @ products.cross / values[:, None])
 
 
-def ridge(moments: Moments) -> Floats:
+def ridge(products: CrossProducts) -> Floats:
     """Ridge regression, with a penalty for each target that maximises its marginal likelihood."""
-    if isinstance(moments.gram, ImplicitGram):
-        return _conjugate_gradients(moments, _moment_penalties(moments))
-    values, vectors = moments.gram.spectrum
+    if isinstance(products.gram, ImplicitGram):
+        return _conjugate_gradients(products, _moment_penalties(products))
+    values, vectors = products.gram.spectrum
     if not len(values):
-        return np.zeros_like(moments.cross)
-    rotated = vectors.T @ moments.cross
+        return np.zeros_like(products.cross)
+    rotated = vectors.T @ products.cross
     penalties = values[-1] * _PENALTIES[:, None]
-    squares = np.diagonal(moments.squares).clip(_TINY)
+    squares = np.diagonal(products.squares).clip(_TINY)
     left = np.maximum(squares - (1 / (values + penalties)) @ rotated**2, 1e-12 * squares)
-    deviance = moments.freedom * np.log(left) + np.log1p(values / penalties).sum(axis=1)[:, None]
+    deviance = products.freedom * np.log(left) + np.log1p(values / penalties).sum(axis=1)[:, None]
     return np.asarray(vectors @ (rotated / (values[:, None] + penalties[deviance.argmin(0), 0])))
 
 
-def lasso(moments: Moments) -> Floats:
+def lasso(products: CrossProducts) -> Floats:
     """Ridge on the columns that the lasso selects for any target."""
-    return refit(moments, lasso_support(moments))
+    return refit(products, lasso_support(products))
 
 
-def refit(moments: Moments, selected: Ints) -> Floats:
+def refit(products: CrossProducts, selected: Ints) -> Floats:
     """Ridge on the ``selected`` columns; if none, the likeliest column, shrunk almost to zero."""
     shrinkage = 1.0
     if not len(selected):
-        strength = np.abs(moments.cross[:, 0]) * _inverse_norms(moments)
+        strength = np.abs(products.cross[:, 0]) * _inverse_norms(products)
         selected, shrinkage = np.argmax(strength, keepdims=True), _UNSELECTED_SHRINKAGE
-    coefficients = np.zeros_like(moments.cross)
-    coefficients[selected] = shrinkage * ridge(moments.among(selected))
+    coefficients = np.zeros_like(products.cross)
+    coefficients[selected] = shrinkage * ridge(products.among(selected))
     return coefficients
 
 
-def lasso_support(moments: Moments) -> Ints:
+def lasso_support(products: CrossProducts) -> Ints:
     """The columns that the square-root lasso keeps, at the penalty that noise rarely exceeds."""
-    width, k = moments.cross.shape
-    inverse_norms = _inverse_norms(moments)[:, None]
+    width, k = products.cross.shape
+    inverse_norms = _inverse_norms(products)[:, None]
     # The first target is the treatment; the others share one allowance for false selections.
     tests = width * np.array([1] + [3 * k] * (k - 1))
-    level = np.sqrt(2 * np.log(tests + 1) / moments.freedom)
-    squares = np.diagonal(moments.squares).clip(_TINY)
+    level = np.sqrt(2 * np.log(tests + 1) / products.freedom)
+    squares = np.diagonal(products.squares).clip(_TINY)
     coefficients = np.zeros((width, k))
-    selected, gradient, left = np.empty(0, np.intp), moments.cross, squares
+    selected, gradient, left = np.empty(0, np.intp), products.cross, squares
     for _ in range(_LASSO_ROUNDS):
         pull = np.max(np.abs(gradient) * inverse_norms / (level * np.sqrt(left)), axis=1)
         pull[selected] = 0.0
@@ -79,21 +79,21 @@ def lasso_support(moments: Moments) -> Ints:
         fresh = np.argsort(-pull, kind="stable")[:_WORKING_COLUMNS]
         working = np.union1d(selected, fresh[pull[fresh] > 0.5])
         scale = inverse_norms[working]
-        correlation = moments.gram.among(working).matrix * scale * scale.T
-        cross = moments.cross[working] * scale
+        correlation = products.gram.among(working).matrix * scale * scale.T
+        cross = products.cross[working] * scale
         start = coefficients[working] / scale
         coefficients[working] = scale * _shrink(correlation, cross, squares, level, start)
         selected = np.flatnonzero(coefficients.any(axis=1))
-        gradient = moments.cross - moments.gram.times(coefficients)
+        gradient = products.cross - products.gram.times(coefficients)
         left = np.maximum(
-            squares - np.sum(coefficients * (moments.cross + gradient), axis=0), 1e-8 * squares
+            squares - np.sum(coefficients * (products.cross + gradient), axis=0), 1e-8 * squares
         )
     return selected
 
 
-def _inverse_norms(moments: Moments) -> Floats:
-    diagonal = moments.gram.diagonal
-    return np.asarray((diagonal > moments.gram.floor) / np.sqrt(diagonal.clip(_TINY)))
+def _inverse_norms(products: CrossProducts) -> Floats:
+    diagonal = products.gram.diagonal
+    return np.asarray((diagonal > products.gram.floor) / np.sqrt(diagonal.clip(_TINY)))
 
 
 def _shrink(gram: Floats, cross: Floats, squares: Floats, level: Floats, start: Floats) -> Floats:
@@ -109,27 +109,27 @@ def _shrink(gram: Floats, cross: Floats, squares: Floats, level: Floats, start: 
     return current
 
 
-def _moment_penalties(moments: Moments) -> Floats:
+def _moment_penalties(products: CrossProducts) -> Floats:
     """Noise over coefficient variance, from the expectations of T'T and |X'T|^2.
 
     These need only the traces of X'X and its square, where the likelihood needs every eigenvalue.
     """
-    n, trace = moments.freedom, moments.gram.diagonal.sum() + _TINY
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(moments.cross), _TRACE_PROBES))
-    square_trace = np.sum(moments.gram.times(signs) ** 2) / _TRACE_PROBES
-    seen = np.sum(moments.cross**2, axis=0) / (np.diagonal(moments.squares).clip(_TINY))
+    n, trace = products.freedom, products.gram.diagonal.sum() + _TINY
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (len(products.cross), _TRACE_PROBES))
+    square_trace = np.sum(products.gram.times(signs) ** 2) / _TRACE_PROBES
+    seen = np.sum(products.cross**2, axis=0) / (np.diagonal(products.squares).clip(_TINY))
     spread = max(square_trace / trace - trace / n, 1e-3 * trace / n)
     share = np.clip((seen - trace / n) / spread, 0.005, 0.98)
     return np.asarray(trace / n * (1 - share) / share)
 
 
-def _conjugate_gradients(moments: Moments, penalties: Floats) -> Floats:
-    scale = 1 / (moments.gram.diagonal[:, None].clip(0.0) + penalties)
-    solution, residual = np.zeros_like(moments.cross), moments.cross.copy()
+def _conjugate_gradients(products: CrossProducts, penalties: Floats) -> Floats:
+    scale = 1 / (products.gram.diagonal[:, None].clip(0.0) + penalties)
+    solution, residual = np.zeros_like(products.cross), products.cross.copy()
     direction = residual * scale
     size = first = np.sum(residual * direction, axis=0)
     for _ in range(_GRADIENT_STEPS):
-        image = moments.gram.times(direction) + penalties * direction
+        image = products.gram.times(direction) + penalties * direction
         step = size / (np.sum(direction * image, axis=0) + _TINY)
         solution += step * direction
         residual -= step * image

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._factoring import covering_points, typical_rows
-from .._frame import SPANNED, Frame
-from .._kernels import RBF, shape_of
-from .._linalg import inverse_root
-from .._lowrank import Factor, factorize
-from .._posterior import Scaling
+from .._gp.kernels import RBF, shape_of
+from .._gp.lowrank import KernelFactor, factorize
+from .._gp.posterior import Scaling
+from .._gp.support import covering_points, typical_rows
+from .._linalg import SPANNED, inverse_root
+from .._moments.equation import LocalEquation
 from .._types import Floats
 
 _TOLERANCE = 1e-6
@@ -28,16 +28,18 @@ class MainEffects:
     """Maps modifiers, in the data's units, to their columns."""
 
     scaling: Scaling
-    factor: Factor
+    factor: KernelFactor
     transform: Floats
 
     @classmethod
-    def of(cls, frame: Frame, modifiers: Floats, lengthscales: Floats) -> MainEffects:
-        """Lines and RBF features of the modifiers, less what the frame's controls already span."""
-        scaling = Scaling.of(modifiers, frame.noise.weights)
+    def of(cls, equation: LocalEquation, modifiers: Floats, lengthscales: Floats) -> MainEffects:
+        """Lines and RBF features of the modifiers, less what the controls already span."""
+        scaling = Scaling.of(modifiers, equation.weights)
         standard = scaling(modifiers)
-        factor = _factor(standard, lengthscales, column_budget(frame))
-        added = frame.partial(np.hstack([standard, factor.features(standard)]), frame.exogenous)
+        factor = _factor(standard, lengthscales, column_budget(equation))
+        added = equation.projection.without_added().remove(
+            np.hstack([standard, factor.features(standard)])
+        )
         return cls(scaling, factor, inverse_root(added.T @ added / len(added), SPANNED))
 
     def __call__(self, modifiers: Floats) -> Floats:
@@ -45,9 +47,9 @@ class MainEffects:
         return np.hstack([standard, self.factor.features(standard)]) @ self.transform
 
 
-def column_budget(frame: Frame) -> int:
+def column_budget(equation: LocalEquation) -> int:
     """How many functions of the modifiers the rows can support."""
-    return int(np.clip(frame.noise.units // _ROWS_PER_COLUMN, 1, _MAX_COLUMNS))
+    return int(np.clip(equation.sandwich.units // _ROWS_PER_COLUMN, 1, _MAX_COLUMNS))
 
 
 def leading_features(standard: Floats, lengthscales: Floats, count: int) -> Floats:
@@ -59,5 +61,5 @@ def leading_features(standard: Floats, lengthscales: Floats, count: int) -> Floa
     return np.asarray((factor.features(standard) - center) @ rotation[:, ::-1][:, :count])
 
 
-def _factor(standard: Floats, lengthscales: Floats, rank: int) -> Factor:
+def _factor(standard: Floats, lengthscales: Floats, rank: int) -> KernelFactor:
     return factorize(shape_of(RBF(), lengthscales), covering_points(standard), _TOLERANCE, rank)

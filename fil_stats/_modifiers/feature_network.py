@@ -12,19 +12,25 @@ import numpy as np
 import torch
 
 from .._data import Data
-from .._frame import Frame
+from .._data.images import flatten, image_shape
+from .._gp.posterior import Scaling
 from .._learners import MLP, ConvNet
-from .._learners.architectures import Convolutional, Dense
+from .._learners.networks.architectures import Convolutional, Dense
+from .._learners.networks.arrays import Embedding
+from .._learners.networks.training import Trainer, one_thread
+from .._learners.networks.varying import (
+    InputLayout,
+    Varying,
+    channels_first,
+    export_embedding,
+    new_network,
+)
 from .._learners.protocol import Task
-from .._learners.training import Trainer, one_thread
 from .._learners.validation import assign_folds
-from .._posterior import Scaling
+from .._moments.equation import LocalEquation
 from .._runtime import Runtime
 from .._types import Floats, Ints
-from .images import flatten, image_shape, pixel_scaling
-from .layers import Embedding
-from .modules import Layout, Varying, channels_first, export_embedding, new_network
-from .selection import LEARNED, gentle_scaling
+from .selection import LEARNED, gentle_scaling, pixel_scaling
 
 _HEAD = MLP(hidden=(64, 64))
 _WIDE = MLP(hidden=(128, 64), dropout=0.2)
@@ -42,7 +48,7 @@ _ROTATION_ROWS = 1000
 
 def learn_embedding(
     data: Data,
-    frame: Frame,
+    equation: LocalEquation,
     rows: Ints,
     kept: Ints,
     embedded: Ints,
@@ -55,10 +61,10 @@ def learn_embedding(
     flat, shape = flatten(data.modifiers)[rows], image_shape(data)
     columns, rest = flat[:, kept].astype(float), flat[:, embedded]
     scaling = gentle_scaling(rest) if shape is None else pixel_scaling(rest, shape)
-    multipliers = np.column_stack([np.ones(len(rows)), frame.inputs[rows]])
-    controls = frame.exogenous[rows, 1:]
+    multipliers = np.column_stack([np.ones(len(rows)), equation.inputs[rows]])
+    controls = equation.projection.exogenous[rows, 1:]
     parts = [multipliers, controls, Scaling.of(columns)(columns), scaling(rest)]
-    targets = np.column_stack([frame.response[rows], exposures[rows]])
+    targets = np.column_stack([equation.response[rows], exposures[rows]])
     task = Task(
         np.hstack(parts, dtype=np.float32),
         np.arange(len(rows)),
@@ -66,7 +72,7 @@ def learn_embedding(
         seed,
         None if data.weights is None else data.weights[rows],
     )
-    layout = Layout(multipliers.shape[1], controls.shape[1], len(kept), shape)
+    layout = InputLayout(multipliers.shape[1], controls.shape[1], len(kept), shape)
     others = exposures.shape[1]
 
     def build(generator: torch.Generator) -> Varying:

@@ -5,56 +5,64 @@ from __future__ import annotations
 import numpy as np
 
 from .._first_stage.screening import Instruments
-from .._frame import Frame
 from .._linalg import inverse_root
+from .._moments.equation import LocalEquation
+from .._moments.sums import Columns
 from .._types import Floats
 from .basis import column_budget, leading_features
 
 _LOCAL_F = 20.0
 """The first-stage F that a product must be expected to have."""
-_CURVED_SHARE = 4
-"""Instruments for bends get this many times fewer interactions than those for slopes."""
+_NONLINEAR_SHARE = 4
+"""Instruments for curvature get this many times fewer interactions than those for slopes."""
 
 
 def interact(
-    frame: Frame, instruments: Instruments, standard: Floats, lengthscales: Floats
+    equation: LocalEquation, instruments: Instruments, standard: Floats, lengthscales: Floats
 ) -> Instruments:
     """Products of the instruments with functions of the modifiers, a constant among them."""
-    slopes, bends = _moved(frame, instruments), instruments.columns[:, instruments.straight :]
-    shares = slopes.shape[1] + bends.shape[1] / _CURVED_SHARE
-    count = int(column_budget(frame) / max(shares, 1))
+    slopes, nonlinear = (
+        _moved(equation, instruments),
+        instruments.columns[:, instruments.n_linear :],
+    )
+    shares = slopes.shape[1] + nonlinear.shape[1] / _NONLINEAR_SHARE
+    count = int(column_budget(equation) / max(shares, 1))
     features = leading_features(standard, np.minimum(lengthscales, 2.0), count)
     features = np.column_stack([np.ones(len(features)), features])
     usable = [
-        _where_it_moves(frame, features, moved, frame.treatments[:, j] - moved)
+        _where_it_moves(equation, features, moved, equation.treatments[:, j] - moved)
         for j, moved in enumerate(slopes.T)
     ]
     if not usable or not all(each.any() for each in usable):
         return instruments
     products = [moved[:, None] * each for moved, each in zip(slopes.T, usable, strict=True)]
-    products += [bend[:, None] * usable[0][:, : 1 + count // _CURVED_SHARE] for bend in bends.T]
-    columns = frame.orthonormalize(np.hstack(products), frame.basis)
-    return Instruments(columns, 0, 0, np.zeros((columns.shape[1],) * 2), columns[:0])
+    products += [
+        column[:, None] * usable[0][:, : 1 + count // _NONLINEAR_SHARE] for column in nonlinear.T
+    ]
+    columns = equation.projection.orthonormalize(np.hstack(products))
+    return Instruments(columns, 0, 0, np.zeros((columns.shape[1],) * 2))
 
 
-def _where_it_moves(frame: Frame, features: Floats, moved: Floats, errors: Floats) -> Floats:
+def _where_it_moves(
+    equation: LocalEquation, features: Floats, moved: Floats, errors: Floats
+) -> Floats:
     """The features, less their parts that lie where the instruments hardly move the treatment.
 
     Products there would be noise, and each would count as one row of ordinary regression.
     """
-    inner = frame.noise.inner
+    inner = equation.moments.inner
     root = inverse_root(inner(features, features))
     local = features @ root
     local = local @ np.linalg.eigh(inner(local, local * moved[:, None] ** 2))[1]
     squares = (local * moved[:, None]) ** 2
-    signal = frame.noise.weigh(squares).sum(axis=0)
-    variance = np.diag(frame.noise.variance(local**2 * moved[:, None], errors))
+    signal = equation.moments.weigh(squares).sum(axis=0)
+    variance = np.diag(equation.sandwich.variance(local**2 * moved[:, None], errors))
     kept = local[:, signal**2 > _LOCAL_F * variance]
     return np.asarray(kept @ inner(kept, features))
 
 
-def _moved(frame: Frame, instruments: Instruments) -> Floats:
+def _moved(equation: LocalEquation, instruments: Instruments) -> Columns:
     """What the instruments predict of each treatment; no columns if they predict nothing."""
     if not instruments.columns.shape[1]:
         return instruments.columns
-    return frame.treatments - frame.partial(frame.treatments, instruments.columns)
+    return equation.treatments - equation.unexplained(equation.treatments, instruments.columns)

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from .._kernels import RBF, shape_of
-from .._lowrank import factorize
+from .._gp.kernels import RBF, shape_of
+from .._gp.lowrank import factorize
 from .._types import Floats, Ints
 from .variables import spread_lengthscales
 

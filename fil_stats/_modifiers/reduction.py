@@ -14,15 +14,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data import Data
-from .._first_stage.screening import few_raw_instruments
-from .._frame import SPANNED, Frame
+from .._data.images import flatten, image_shape
+from .._first_stage.features import few_raw_instruments
+from .._gp.posterior import Scaling
+from .._learners.networks.arrays import Embedding
 from .._learners.validation import assign_folds
-from .._linalg import inverse_root
-from .._posterior import Scaling
+from .._linalg import SPANNED, inverse_root, row_blocks
+from .._moments.equation import LocalEquation
 from .._runtime import Runtime
 from .._types import Floats, Ints
-from .images import flatten, image_shape
-from .layers import Embedding
 from .selection import (
     LEARNED,
     added_pvalue,
@@ -35,7 +35,6 @@ from .selection import (
 
 _LEVEL = 1e-3
 _MAX_TRAINING_ROWS = 20_000
-_BLOCK_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -75,7 +74,7 @@ class Reduction:
 
 
 def learn_reduction(
-    data: Data, frame: Frame, seed: int, runtime: Runtime
+    data: Data, equation: LocalEquation, seed: int, runtime: Runtime
 ) -> tuple[Reduction, Ints | None]:
     """The reduction, and the rows that may give moments if not all."""
     from .feature_network import learn_embedding
@@ -83,9 +82,9 @@ def learn_reduction(
     assert data.modifiers is not None
     flat, shape = flatten(data.modifiers), image_shape(data)
     scaling = gentle_scaling(flat)
-    directions = linear_directions(flat, scaling, frame)
+    directions = linear_directions(flat, scaling, equation)
     summary = _project(flat, scaling, directions)
-    kept = keep_variables(data, frame, summary)
+    kept = keep_variables(data, equation, summary)
     embedded = np.setdiff1d(np.arange(flat.shape[1]), kept)
     if shape is not None:
         embedded = np.arange(flat.shape[1] - np.prod(shape), flat.shape[1])
@@ -93,33 +92,37 @@ def learn_reduction(
     halves = assign_folds(data.nobs, data.groups, 2, seed)
     first, second = np.flatnonzero(halves == 0), np.flatnonzero(halves == 1)
     first = np.random.default_rng(seed).permutation(first)[:_MAX_TRAINING_ROWS]
-    exposures = np.hstack([frame.treatments, few_raw_instruments(frame, data.instruments)])
-    embedding = learn_embedding(data, frame, first, kept, embedded, exposures, seed, runtime)
+    exposures = np.hstack([equation.treatments, few_raw_instruments(equation)])
+    embedding = learn_embedding(data, equation, first, kept, embedded, exposures, seed, runtime)
     reduction = Reduction(kept, embedded, embedding, scaling, directions, np.empty((0, 0)))
     features, controls = reduction._parts(flat)
     rows: Ints | None = second
-    if shape is None and not _adds(frame, second, features, controls, summary, exposures):
+    if shape is None and not _adds(equation, second, features, controls, summary, exposures):
         reduction, rows = replace(reduction, embedding=None), None
         features, controls = features[:, : len(kept)], summary
 
     # The features' own lines are among their main effects.
-    lines = frame.orthonormalize(features - features.mean(axis=0), frame.exogenous)
-    added = frame.partial(controls, np.hstack([frame.exogenous, lines]))
+    added = equation.projection.extended(features - features.mean(axis=0)).remove(controls)
     added = added if rows is None else added[rows] - added[rows].mean(axis=0)
     return replace(reduction, transform=inverse_root(added.T @ added / len(added), SPANNED)), rows
 
 
 def _adds(
-    frame: Frame, rows: Ints, features: Floats, controls: Floats, summary: Floats, exposures: Floats
+    equation: LocalEquation,
+    rows: Ints,
+    features: Floats,
+    controls: Floats,
+    summary: Floats,
+    exposures: Floats,
 ) -> bool:
     """Whether the network predicts anything, at rows that it has not seen, beyond the rest."""
     kept, learned = np.hsplit(features[rows], [features.shape[1] - LEARNED])
     predictions = controls[rows, summary.shape[1] :]
-    x, curves = frame.inputs[rows], expand(kept)
-    main = np.hstack([frame.exogenous[rows], summary[rows], curves])
+    x, curves = equation.inputs[rows], expand(kept)
+    main = np.hstack([equation.projection.exogenous[rows], summary[rows], curves])
     slopes = products(learned, np.column_stack([np.ones(len(rows)), x]))
     tests = [
-        (slopes, np.hstack([main, x, products(curves, x)]), frame.response[rows, None]),
+        (slopes, np.hstack([main, x, products(curves, x)]), equation.response[rows, None]),
         (predictions, main, exposures[rows]),
     ]
     for block, columns, responses in tests:
@@ -130,5 +133,4 @@ def _adds(
 
 
 def _project(flat: NDArray[Any], scaling: Scaling, directions: Floats) -> Floats:
-    blocks = np.split(flat, np.arange(_BLOCK_ROWS, len(flat), _BLOCK_ROWS))
-    return np.vstack([scaling(block) @ directions for block in blocks])
+    return np.vstack([scaling(flat[rows]) @ directions for rows in row_blocks(*flat.shape)])

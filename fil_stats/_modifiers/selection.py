@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,13 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from .._data import Data
-from .._frame import Frame
+from .._data.images import count_plain, flatten, image_shape
+from .._gp.posterior import Scaling
 from .._linalg import inverse_root, residualize
-from .._posterior import Scaling
+from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .basis import column_budget
-from .images import count_plain, flatten, image_shape
-from .variables import MAX_COLUMNS, MAX_VARIABLES, are_few, list_variables
+from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few, list_variables
 
 LEARNED = 2
 """Features that a network adds to the kept variables."""
@@ -36,9 +38,9 @@ def gentle_scaling(columns: NDArray[Any]) -> Scaling:
     return Scaling(plain.center, np.maximum(plain.scale, reach / 4))
 
 
-def linear_directions(flat: NDArray[Any], scaling: Scaling, frame: Frame) -> Floats:
+def linear_directions(flat: NDArray[Any], scaling: Scaling, equation: LocalEquation) -> Floats:
     """Every standard column if the rows can support that, or else the principal components."""
-    budget = column_budget(frame)
+    budget = column_budget(equation)
     if flat.shape[1] <= budget:
         return np.eye(flat.shape[1])
     sample = scaling(flat[_sample(len(flat))])
@@ -48,7 +50,7 @@ def linear_directions(flat: NDArray[Any], scaling: Scaling, frame: Frame) -> Flo
     return directions
 
 
-def keep_variables(data: Data, frame: Frame, summary: Floats) -> Ints:
+def keep_variables(data: Data, equation: LocalEquation, summary: Floats) -> Ints:
     """The columns of the few variables that bend the outcome or change the treatments' slopes.
 
     They are chosen one by one, each by a test that few idle variables pass. Without images there
@@ -62,9 +64,9 @@ def keep_variables(data: Data, frame: Frame, summary: Floats) -> Ints:
         return np.arange(plain.shape[1])
     candidates = _candidates(plain)
     level = _LEVEL / len(candidates)
-    multipliers = np.column_stack([np.ones(len(rows)), frame.inputs[rows]])
-    basis = np.hstack([frame.exogenous[rows], frame.inputs[rows], summary[rows]])
-    outcome = frame.response[rows, None]
+    multipliers = np.column_stack([np.ones(len(rows)), equation.inputs[rows]])
+    basis = np.hstack([equation.projection.exogenous[rows], equation.inputs[rows], summary[rows]])
+    outcome = equation.response[rows, None]
     kept: list[Ints] = []
     while candidates and len(kept) < MAX_VARIABLES - LEARNED:
         basis = basis @ inverse_root(basis.T @ basis)
@@ -76,20 +78,35 @@ def keep_variables(data: Data, frame: Frame, summary: Floats) -> Ints:
             break
         kept.append(candidates.pop(best))
         basis = np.hstack([basis, products(expand(plain[:, kept[-1]]), multipliers)])
-        candidates = [c for c in candidates if len(c) + sum(map(len, kept)) <= MAX_COLUMNS]
+        candidates = [c for c in candidates if len(c) + sum(map(len, kept)) <= MAX_KERNEL_COLUMNS]
     return np.sort(np.concatenate(kept))
 
 
-def summarize(data: Data, frame: Frame) -> Floats:
+@dataclass(frozen=True)
+class SplineEffects:
     """Functions of any modifiers that roughly span their main effects, without a network."""
-    assert data.modifiers is not None
-    flat = flatten(data.modifiers)
-    scaling = gentle_scaling(flat)
-    summary = scaling(flat) @ linear_directions(flat, scaling, frame)
-    few = are_few(data.modifiers) and image_shape(data) is None
-    kept = np.arange(flat.shape[1]) if few else keep_variables(data, frame, summary)
-    knots = int(np.clip(column_budget(frame) // (2 * MAX_VARIABLES), 2, _FINE_KNOTS))
-    return np.hstack([summary, expand(flat[:, kept].astype(float), knots)])
+
+    scaling: Scaling
+    directions: Floats
+    kept: Ints
+    knots: int
+
+    @classmethod
+    def of(cls, data: Data, equation: LocalEquation) -> SplineEffects:
+        assert data.modifiers is not None
+        flat = flatten(data.modifiers)
+        scaling = gentle_scaling(flat)
+        directions, kept = linear_directions(flat, scaling, equation), np.arange(flat.shape[1])
+        if not are_few(data.modifiers) or image_shape(data) is not None:
+            kept = keep_variables(data, equation, scaling(flat) @ directions)
+        knots = int(np.clip(column_budget(equation) // (2 * MAX_VARIABLES), 2, _FINE_KNOTS))
+        return cls(scaling, directions, kept, knots)
+
+    def __call__(self, modifiers: NDArray[Any]) -> Floats:
+        """The columns at all of the fit's own rows, whose quantiles place the knots."""
+        flat = flatten(modifiers)
+        splines = expand(flat[:, self.kept].astype(float), self.knots)
+        return np.hstack([self.scaling(flat) @ self.directions, splines])
 
 
 def expand(columns: Floats, knots: int = _KNOTS) -> Floats:
@@ -122,8 +139,8 @@ def added_pvalue(block: Floats, basis: Floats, errors: Floats) -> float:
 
 
 def _candidates(plain: Floats) -> list[Ints]:
-    variables = [each for each in list_variables(plain) if len(each) <= MAX_COLUMNS]
-    if len(variables) > MAX_COLUMNS:
+    variables = [each for each in list_variables(plain) if len(each) <= MAX_KERNEL_COLUMNS]
+    if len(variables) > MAX_KERNEL_COLUMNS:
         standard = Scaling.of(plain[:_ROWS])(plain[:_ROWS]).astype(np.float32)
         correlations = np.abs(standard.T @ standard) / len(standard)
         np.fill_diagonal(correlations, 0.0)
@@ -135,3 +152,10 @@ def _candidates(plain: Floats) -> list[Ints]:
 
 def _sample(count: int, size: int = _ROWS) -> Ints:
     return np.random.default_rng(0).permutation(count)[:size]
+
+
+def pixel_scaling(pixels: NDArray[Any], shape: Sequence[int]) -> Scaling:
+    """Standardises flattened images by channel."""
+    sample = pixels[:: 1 + len(pixels) // _ROWS].astype(float)
+    channels = Scaling.of(sample.reshape(-1, shape[2]))
+    return Scaling(*(np.tile(v, shape[0] * shape[1]) for v in (channels.center, channels.scale)))

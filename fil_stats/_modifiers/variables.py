@@ -11,7 +11,7 @@ from .._types import Floats, Ints
 
 MAX_VARIABLES = 6
 """The most modifiers that the kernel takes as they are. A set of dummies counts as one."""
-MAX_COLUMNS = 100
+MAX_KERNEL_COLUMNS = 100
 """And the most columns that they may have between them."""
 
 
@@ -31,7 +31,7 @@ def list_variables(columns: NDArray[Any]) -> list[Ints]:
 
 
 def are_few(modifiers: NDArray[Any]) -> bool:
-    if modifiers.ndim > 2 or modifiers.shape[1] > MAX_COLUMNS:
+    if modifiers.ndim > 2 or modifiers.shape[1] > MAX_KERNEL_COLUMNS:
         return False
     return len(list_variables(modifiers)) <= MAX_VARIABLES
 

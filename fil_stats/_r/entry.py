@@ -6,16 +6,17 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from .._r_session import wire
+from .._r_session.process import protect_torch
 from .._warnings import (
     ExtrapolationWarning,
     FilStatsWarning,
     MissingDataWarning,
     WeakInstrumentWarning,
 )
-from . import fitting, queries, report, views, wire
-from .process import protect_torch
+from .._wording import speaking_r
+from . import fitting, queries, report, views
 from .store import NotLoadedError, recall
-from .wording import for_r
 
 PROTOCOL = 1
 """Raised whenever requests or replies change. The R package holds the same number."""
@@ -26,11 +27,11 @@ _WARNINGS: dict[type[Warning], str] = {
     ExtrapolationWarning: "fil_extrapolation_warning",
 }
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    "screen": fitting.screen,
+    "screen": fitting.check_size,
     "check_spec": fitting.check_spec,
     "fit": fitting.fit,
-    "load": queries.load,
-    "save": queries.save,
+    "load": queries.open_file,
+    "save": queries.write_file,
     "digest": report.digest,
     "tests": report.tests,
     "confint": report.confint,
@@ -51,7 +52,7 @@ def serve(request: Any, callback: Callable[[bytearray], Any] | None = None) -> b
     """
     protect_torch()
     reply: dict[str, Any]
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, speaking_r():
         warnings.simplefilter("always", FilStatsWarning)
         try:
             reply = {"value": _answer(wire.decode(request), callback)}
@@ -60,12 +61,11 @@ def serve(request: Any, callback: Callable[[bytearray], Any] | None = None) -> b
         except KeyboardInterrupt:
             reply = {"interrupted": True}
         except (ValueError, TypeError, OSError) as error:
-            reply = {"error": for_r(str(error))}
+            reply = {"error": str(error)}
         except Exception as error:
             reply = {"error": f"{type(error).__name__}: {error}"}
     reply["warnings"] = [
-        {"message": for_r(str(item.message)), "class": _WARNINGS.get(item.category)}
-        for item in caught
+        {"message": str(item.message), "class": _WARNINGS.get(item.category)} for item in caught
     ]
     return wire.encode(reply)
 
@@ -73,7 +73,7 @@ def serve(request: Any, callback: Callable[[bytearray], Any] | None = None) -> b
 def _answer(request: dict[str, Any], callback: Callable[[bytearray], Any] | None) -> Any:
     arguments = dict(request["arguments"])
     if "key" in request:
-        arguments["results"] = recall(request["key"], request.get("state"))
+        arguments["fit"] = recall(request["key"], request.get("state"))
     if "learner" in arguments:
         arguments["learner"] = fitting.build_spec(arguments["learner"], callback)
     return _OPERATIONS[request["operation"]](**arguments)

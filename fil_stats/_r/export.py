@@ -6,20 +6,23 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from .._results import NPIVResults
-from . import session, wire
+from .._fit import Fit
+from .._r_session import session, wire
+from .._r_session.process import library_path_restored
+from .._wording import speaking_r
 from .entry import PROTOCOL, serve
-from .process import library_path_restored
 from .report import report
 
 
-def to_r(results: NPIVResults) -> Any:
+def to_r(fit: Fit) -> Any:
     """An rpy2 list of class ``fil``."""
+    fit.require_rows("to_r()")
     _connect()
     build = session.function("function(report) filstats:::new_fil(unserialize(report))")
-    fit = build(session.to_raw(wire.encode(report(results))))
+    with speaking_r():
+        built = build(session.to_raw(wire.encode(report(fit))))
     with library_path_restored():
-        return import_module("rpy2.robjects").ListVector(fit)
+        return import_module("rpy2.robjects").ListVector(built)
 
 
 @cache

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._data.arrays import from_arrays
 from .._data.columns import Labels
+from .._data.images import join_images
 from .._data.limits import check_cells, check_width
 from .._data.text import check_categories
-from .._kernels import RBF, Matern, Polynomial
+from .._estimators.settings import Settings
+from .._fitting import fit_model
+from .._gp.kernels import RBF, Matern, Polynomial
 from .._learners import MLP, ConvNet
-from .._model import NPIV
 from .learners import CallbackLearner
 from .report import report
 
@@ -28,7 +31,7 @@ _SPECS: dict[str, Callable[..., Any]] = {
 _PER_LAYER = ("hidden", "channels")
 
 
-def screen(role: str, text: pd.DataFrame, rows: int, width: int) -> tuple[str, ...]:
+def check_size(role: str, text: pd.DataFrame, rows: int, width: int) -> tuple[str, ...]:
     """Refuse text that is no category, and too many dummies, before R expands either."""
     notes = []
     for name, column in text.items():
@@ -69,15 +72,17 @@ def fit(
     left_out: dict[str, Any] | None = None,
 ) -> dict[str, Any]:
     """Fit ``data``, the arguments of `NPIV`. ``left_out`` tells of the rows that R dropped."""
-    trend = {"trend": options.pop("trend")} if "trend" in options else {}
-    model = NPIV(**data, **trend, kernel=build_spec(kernel), learner=learner)
+    runtime = {
+        name: options.pop(name) for name in ("n_jobs", "device", "progress") if name in options
+    }
+    settings = Settings(build_spec(kernel), learner=learner, **options)
+    source = from_arrays(**data | {"modifiers": join_images(data.get("modifiers"))})
     if left_out is not None:
-        checked = model._source.data
-        model._source.data = replace(
-            checked,
-            n_missing=checked.n_missing + left_out["missing"],
-            n_zero_weight=checked.n_zero_weight + left_out["zero_weight"],
-            notes=(*left_out["notes"], *checked.notes),
+        source.data = replace(
+            source.data,
+            n_missing=source.data.n_missing + left_out["missing"],
+            n_zero_weight=source.data.n_zero_weight + left_out["zero_weight"],
+            notes=(*left_out["notes"], *source.data.notes),
         )
-    results = model.fit(groups=cluster, **options)
-    return {**report(results), "rows": results._fit.data.index.to_numpy() + 1}
+    fitted = fit_model(source, settings, cluster, **runtime)
+    return {**report(fitted), "rows": fitted.data.index.to_numpy() + 1}

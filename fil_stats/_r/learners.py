@@ -10,8 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from .._data.limits import check_cells
+from .._r_session import session, wire
 from .._types import Floats
-from . import session, wire
 
 _TRAIN = """
 function(learner, request) {

@@ -1,5 +1,1 @@
-"""What users see of a fit."""
-
-from .results import NPIVResults
-
-__all__ = ["NPIVResults"]
+"""What users see of a fit. Summaries and plots read the record, a `Fit`."""

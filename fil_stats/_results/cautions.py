@@ -5,15 +5,19 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from .._factoring import is_saturated
+from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
+from .._gp.support import is_saturated
 from .._warnings import FilStatsWarning, WeakInstrumentWarning
 
 _FEW_CLUSTERS = 20
 _COARSE_FACTOR = 0.02
+_VALIDITY = (
+    "No data can show that an instrument is valid. The estimates are causal only if the "
+    "instruments affect the outcome through the treatment alone and, given the controls, share no "
+    "cause with it."
+)
 
 
 @dataclass(frozen=True)
@@ -29,13 +33,44 @@ def list_cautions(fit: Fit) -> list[Caution]:
     return [caution for check in checks for caution in check(fit)]
 
 
+def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
+    """Those of `list_cautions`, then what the tests and the handling of the data add."""
+    data, overid = fit.data, fit.test("overid")
+    yield from (caution.message for caution in list_cautions(fit))
+    if overid.applies and overid.pvalue < alpha:
+        yield (
+            "The over-identification test rejects: the instruments do not agree on one curve. One "
+            "of them may be invalid, or the effect may differ among the rows that they move. "
+            "Intervals do not allow for either."
+        )
+    if not fit.has_uncertainty:
+        yield "This is a point estimate, with no intervals. method='crossfit' gives them."
+    if data.n_missing:
+        share = data.n_missing / (fit.nobs + data.n_missing + data.n_zero_weight)
+        yield (
+            f"Dropped {counted(data.n_missing, 'row')} ({100 * share:.3g}%) for missing values. "
+            "The results describe the rest, and may be biased if what is missing depends on the "
+            "outcome."
+        )
+    if data.n_zero_weight:
+        yield f"Left out {counted(data.n_zero_weight, 'row')} with zero weight."
+    if data.nobs < fit.nobs:
+        yield (
+            f"Estimates and intervals use all the rows. A sample of {data.nobs:,} trained the "
+            "learner, set the constants of any transforms, showed which columns are redundant, and "
+            "gave the quantiles above."
+        )
+    yield from data.notes
+    yield _VALIDITY
+
+
 def _weakness(fit: Fit) -> Iterator[Caution]:
-    strength, settings = fit.estimate.first_stage.strength, fit.settings
+    strength = fit.estimate.first_stage.strength
     if not strength.is_weak:
         return
     treatments = fit.data.names.treatments
     moved = repr(treatments[0]) if len(treatments) == 1 else "some combination of the treatments"
-    if settings.method != "crossfit" or settings.is_two_stage:
+    if fit.estimate.estimator != "default":
         advice = (
             "The estimate is pulled toward ordinary regression and its interval is too narrow. "
             "Report anderson_rubin() instead."
@@ -47,9 +82,7 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
             "The data do not bound the effect: the estimate is not informative, and the width of "
             "its interval comes from the prior."
         )
-    if fit.totals is not None:
-        advice = advice.partition(" Report anderson_rubin()")[0]
-    if not strength.is_identified and fit.estimate.first_stage.curved.shape[1]:
+    if not strength.is_identified and fit.estimate.has_added_controls:
         advice += " What the controls predict, nonlinearly too, does not count as an instrument."
     yield Caution(
         f"The instruments are weak: they barely move {moved} (first-stage F = "
@@ -61,7 +94,7 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
 def _clusters(fit: Fit) -> Iterator[Caution]:
     if fit.data.groups is None:
         return
-    count, effective = _count_clusters(fit)
+    count, effective = fit.clusters
     if effective < _FEW_CLUSTERS - 0.5:
         uneven = f", as uneven as {effective:.0f} equal ones" if effective < 0.9 * count else ""
         yield Caution(
@@ -71,18 +104,8 @@ def _clusters(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _count_clusters(fit: Fit) -> tuple[int, float]:
-    """How many there are, and how many equal ones they are worth."""
-    if fit.totals is not None:
-        return fit.totals.units, fit.totals.effective_units
-    noise = fit.frame.noise
-    assert noise.groups is not None
-    sizes = np.bincount(noise.groups, noise.weights)
-    return len(sizes), sizes.sum() ** 2 / np.sum(sizes**2)
-
-
 def _splitting(fit: Fit) -> Iterator[Caution]:
-    if not fit.estimate.first_stage.out_of_fold and not fit.settings.is_classical:
+    if fit.estimate.first_stage.may_overfit:
         yield Caution(
             "With folds=1 the learner predicts the rows that it was trained on. Any overfitting "
             "pulls the estimate toward ordinary regression and overstates the first stage. Use "
@@ -93,7 +116,7 @@ def _splitting(fit: Fit) -> Iterator[Caution]:
 
 def _shape(fit: Fit) -> Iterator[Caution]:
     stage, treatment = fit.estimate.first_stage, fit.data.treatment
-    if fit.settings.is_straight or not stage.strength.is_identified or is_saturated(treatment):
+    if fit.settings.is_linear or not stage.strength.is_identified or is_saturated(treatment):
         return
     if stage.instruments.shape[1] <= treatment.shape[1]:
         yield Caution(

@@ -1,23 +1,97 @@
-"""The part of the results that is a table of coefficients."""
+"""The part of the results that summaries print: the coefficients, and the fit as a whole."""
 
 from __future__ import annotations
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from .._fit import Fit
+from .._gp.mixture import Mixture
+from .._gp.posterior import Posterior
+from .._inference.effects import point_coefficients
 from .._modifiers.varying import VaryingCurve
 from .._options import check_alpha
-from .._posterior import Functionals, Mixture, Posterior
 from .._types import Floats
-from .effects import coefficient_functionals, point_coefficients
+from .._wording import Phrase
+from .first_stage import FirstStage, report_first_stage
 
 
 class CoefficientTable:
     """The treatments' average effects and the controls' coefficients, with their uncertainty."""
 
-    _fit: Fit
+    def __init__(self, fit: Fit) -> None:
+        self._fit = fit
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fit.nobs
+
+    @property
+    def df_resid(self) -> float:
+        """The degrees of freedom of Student's t in intervals; infinite where they are normal."""
+        return self._posterior.dof if self.has_uncertainty else np.inf
+
+    @property
+    def method(self) -> str:
+        """The method of estimation."""
+        return self._fit.settings.method
+
+    @property
+    def cov_type(self) -> str:
+        """How moments were weighted. The paper's methods assume constant noise."""
+        return self._fit.settings.cov_type if self.method == "crossfit" else "nonrobust"
+
+    @property
+    def scale(self) -> float:
+        """The variance of the structural error."""
+        fit, data = self._fit, self._fit.data
+        if fit.totals is None:
+            mean_square = float(np.average((data.outcome - fit.fitted) ** 2, weights=data.weights))
+        else:
+            mean_square = fit.totals.mean_square
+        return mean_square * fit.nobs / max(fit.nobs - 1 - len(self._fit.names), 1)
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log marginal quasi-likelihood, averaged over the candidate kernels.
+
+        It compares kernels that share learned instruments, not separate fits.
+        """
+        require_uncertainty(self._fit)
+        return self._fit.estimate.models.log_marginal
+
+    @property
+    def model_weights(self) -> pd.DataFrame:
+        """The candidate kernels, in the data's units, with their weights, heaviest first."""
+        require_uncertainty(self._fit)
+        models = self._fit.estimate.models
+        weights = models.weights
+        if not self._fit.settings.average:
+            weights = (weights == weights.max()) / np.sum(weights == weights.max())
+        lengths = models.lengthscales
+        table = pd.DataFrame(
+            {
+                "kernel": models.labels,
+                "lengthscale": lengths[:, 0]
+                if lengths.shape[1] == 1
+                else list(map(tuple, lengths.tolist())),
+                "variance": models.variances,
+                "prior": models.prior,
+                "log_marginal_likelihood": models.log_likelihoods,
+                "weight": weights,
+                "rank": models.ranks.astype(int),
+                "factor_error": models.factor_errors,
+            }
+        )
+        return table.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def first_stage(self) -> FirstStage:
+        """The instruments' strength, and how the learners compared."""
+        return report_first_stage(self._fit)
 
     @property
     def has_uncertainty(self) -> bool:
@@ -32,13 +106,13 @@ class CoefficientTable:
         """
         curve = self._fit.estimate.curve
         if isinstance(curve, VaryingCurve):
-            return self._by_name(point_coefficients(self._fit, curve))
+            return self._by_name(point_coefficients(curve, self._fit.points.inputs, self._fit.data))
         return self._by_name(self._coefficients.mean)
 
     @property
     def bse(self) -> pd.Series:
         """The posterior standard deviations of `params`."""
-        self._require_uncertainty()
+        require_uncertainty(self._fit)
         return self._by_name(self._coefficients.deviation)
 
     @property
@@ -49,43 +123,35 @@ class CoefficientTable:
     @property
     def pvalues(self) -> pd.Series:
         """For each of `params`, the ``alpha`` at which `conf_int` touches zero."""
-        self._require_uncertainty()
+        require_uncertainty(self._fit)
         return self._by_name(self._coefficients.pvalue())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Equal-tailed intervals for `params`, in columns 0 and 1."""
-        self._require_uncertainty()
-        return pd.DataFrame(self._coefficients.interval(check_alpha(alpha)), index=self._names)
+        require_uncertainty(self._fit)
+        return pd.DataFrame(self._coefficients.interval(check_alpha(alpha)), index=self._fit.names)
 
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance of `params`."""
-        self._require_uncertainty()
-        covariance = self._posterior.covariance(self._functionals)
-        return pd.DataFrame(covariance, index=self._names, columns=self._names)
+        require_uncertainty(self._fit)
+        covariance = self._posterior.covariance(self._fit.coefficients)
+        return pd.DataFrame(covariance, index=self._fit.names, columns=self._fit.names)
 
     @property
     def _posterior(self) -> Posterior:
         return self._fit.estimate.posterior
 
-    @property
-    def _names(self) -> list[str]:
-        names = self._fit.data.names
-        return [*names.treatments, *names.controls]
-
-    @cached_property
-    def _functionals(self) -> Functionals:
-        return coefficient_functionals(self._fit)
-
     @cached_property
     def _coefficients(self) -> Mixture:
-        return self._posterior.marginals(self._functionals)
+        return self._posterior.marginals(self._fit.coefficients)
 
     def _by_name(self, values: Floats) -> pd.Series:
-        return pd.Series(values, index=self._names)
+        return pd.Series(values, index=self._fit.names)
 
-    def _require_uncertainty(self) -> None:
-        if not self.has_uncertainty:
-            raise ValueError(
-                f"method={self._fit.settings.method!r} gives a point estimate here, with no "
-                "uncertainty; use predict() and params, or fit with method='crossfit'"
-            )
+
+def require_uncertainty(fit: Fit) -> None:
+    if not fit.has_uncertainty:
+        raise ValueError(
+            f"method={fit.settings.method!r} gives a point estimate here, with no uncertainty; use "
+            f"predict() and {Phrase('params', 'coef()')}, or fit with method='crossfit'"
+        )

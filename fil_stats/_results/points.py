@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.records import NewRows
+from .._data.encoder import NewRows
+from .._data.images import count_plain, flatten, image_shape, join_images
 from .._fit import Fit
-from .._modifiers.images import count_plain, flatten, image_shape, join_images
-from .._modifiers.variables import MAX_COLUMNS
+from .._gp.posterior import Points
+from .._inference.effects import two_values
+from .._modifiers.variables import MAX_KERNEL_COLUMNS
 from .._options import check_choice
-from .._posterior import Points
 from .._warnings import ExtrapolationWarning, warn
-from .effects import two_values
+from .._wording import NEW, Phrase
 
 _FAR = 0.25
 """A point is far outside the data when it passes their range by this share of it."""
@@ -28,7 +29,9 @@ def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, p
     data = fit.data
     if new is None:
         if controls is not None or modifiers is not None:
-            raise ValueError("controls or modifiers were given without new; give the treatment too")
+            raise ValueError(
+                f"controls or modifiers were given without {NEW}; give the treatment too"
+            )
         fit.require_rows("the curve at the fit's own rows", "give the rows as new")
         return fit.points, data.index
     rows = data.encoder.encode(new, controls, join_images(modifiers))
@@ -50,9 +53,10 @@ def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
         column = 0
     else:
         column = names.index(check_choice("derivative", derivative, names))
-    if two_values(fit.data.treatment[:, column]) and not fit.settings.is_straight:
+    if two_values(fit.data.treatment[:, column]) and not fit.settings.is_linear:
         raise ValueError(
-            f"treatment {names[column]!r} has two values, so no derivative; use contrast()"
+            f"treatment {names[column]!r} has two values, so no derivative; use "
+            f"{Phrase('contrast()', 'curve_contrast()')}"
         )
     return replace(points, derivative=column)
 
@@ -97,6 +101,6 @@ def _warn_if_far(fit: Fit, rows: NewRows) -> None:
 def _watched_modifiers(fit: Fit, width: int) -> list[int]:
     """Among pixels or very many columns, some value is always new."""
     plain, reduction = count_plain(width, image_shape(fit.data)), fit.estimate.reduction
-    if plain <= MAX_COLUMNS:
+    if plain <= MAX_KERNEL_COLUMNS:
         return list(range(plain))
     return [] if reduction is None else list(reduction.kept)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._data.columns import level_text
 from .._data.encoder import Part
 from .._fit import Fit
-from .._posterior import Points
+from .._gp.posterior import Points
 from .._types import Floats
 
 
@@ -108,13 +108,13 @@ def _rows(variables: list[Variable], varying: Variable, values: ArrayLike) -> Fl
 def _variables(matrix: Floats, names: tuple[str, ...], part: Part, fit: Fit) -> list[Variable]:
     weights = fit.data.weights
     found = {j: Variable(n, slice(j, j + 1), matrix[:, j], weights) for j, n in enumerate(names)}
-    design = part.design
-    if design is None or design.keep is not None:
+    coding = part.coding
+    if coding is None or coding.keep is not None:
         return list(found.values())
-    widths = design.widths()
-    for product, width, stop in zip(design.products, widths, np.cumsum(widths), strict=True):
+    widths = coding.widths()
+    for product, width, stop in zip(coding.products, widths, np.cumsum(widths), strict=True):
         label, reduced = product[0]
-        levels = design.factors[label].levels
+        levels = coding.factors[label].levels
         if len(product) == 1 and levels is not None and width:
             columns = slice(int(stop) - width, int(stop))
             found = {j: v for j, v in found.items() if not columns.start <= j < columns.stop}

@@ -21,7 +21,7 @@ _GAP = 2
 _LONG_NAME = 30
 
 
-class Table(SimpleTable):  # type: ignore[misc]
+class SummaryTable(SimpleTable):  # type: ignore[misc]
     """Rows of text under a title, followed by notes.
 
     With ``headers``, each row is a name and some numbers. Without, it is a label and a sentence.
@@ -123,7 +123,7 @@ class Table(SimpleTable):  # type: ignore[misc]
 class NPIVSummary(Summary):  # type: ignore[misc]
     """Tables that print as text, HTML, LaTeX or CSV."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, tables: Sequence[SummaryTable]) -> None:
         super().__init__()
         self.tables = list(tables)
 
@@ -131,8 +131,12 @@ class NPIVSummary(Summary):  # type: ignore[misc]
         return self.as_text()
 
     def as_text(self) -> str:
-        width = max((t.width for t in self.tables if isinstance(t, Table)), default=_MIN_WIDTH)
-        parts = [t.as_text(width) if isinstance(t, Table) else t.as_text() for t in self.tables]
+        width = max(
+            (t.width for t in self.tables if isinstance(t, SummaryTable)), default=_MIN_WIDTH
+        )
+        parts = [
+            t.as_text(width) if isinstance(t, SummaryTable) else t.as_text() for t in self.tables
+        ]
         return "\n\n".join(parts + ([self.extra_txt] if self.extra_txt else []))
 
     def as_html(self) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._first_stage.controls import AddedControls
 from .._fit import Fit
 
 
@@ -23,14 +24,15 @@ def check_fit(fit: Fit) -> None:
     for name in ("modifiers", "weights", "groups"):
         if (values := getattr(data, name)) is not None:
             expected[name] = (values.shape[:1], (n,))
-    for name in ("curved", "instruments", "predictions"):
-        expected[f"first stage's {name}"] = (getattr(stage, name).shape[:1], (used,))
+    for name in ("added", "instruments", "predictions"):
+        if not isinstance(columns := getattr(stage, name), AddedControls):
+            expected[f"first stage's {name}"] = (columns.shape[:1], (used,))
     for name, (found, wanted) in expected.items():
         if found != wanted:
             raise ValueError(f"the size of its {name} is {found}, not {wanted}")
     for name, codes in (("clusters", data.groups), ("first stage's rows", stage.rows)):
         if codes is not None and not (codes.min() >= 0 and codes.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
-    first = next(fit.points.blocks(1))
+    first = fit.points[:1]
     if not np.isfinite(fit.estimate.curve.mean(first)).all():
         raise ValueError("its curve is not finite")

@@ -11,57 +11,40 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._distributed import PartitionedSource
 from .._fit import Fit
-from .._model import NPIV
-from .._results import NPIVResults
+from .._wording import Phrase
 from .archive import Archive, write_archive
 from .atomic import replacing
 from .checks import check_fit
 from .learners import storable_learner
-from .schema import FORMAT, VERSION, migrate
+from .migrations import migrate
+from .schema import FORMAT, VERSION
 from .values import Packer, unpack
 
 _ZIP_MAGIC = b"PK\x03\x04"
 
 
-def save(results: NPIVResults, path: str | os.PathLike[str]) -> None:
-    """Write the results, with their data, to one file. A failure leaves an earlier file intact."""
+def write_fit(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write the fit, with its data, to one file. A failure leaves an earlier file intact."""
     with replacing(_as_path(path)) as file:
-        _write(results, file)
+        _write(fit, file)
 
 
-def load(path: str | os.PathLike[str]) -> NPIVResults:
-    """Open results that `NPIVResults.save` wrote. No code from the file is run.
-
-    Parameters
-    ----------
-    path
-        The saved file.
-
-    Returns
-    -------
-    NPIVResults
-        The whole fit, with its data. A learner or formula function of your own is not restored.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not a saved fit, or is in a newer format.
-    """
+def read_fit(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `write_fit` wrote."""
     with _as_path(path).open("rb") as file:
         return _read(file, repr(os.fspath(path)))
 
 
-def dumps(results: NPIVResults) -> bytes:
-    """The bytes that `save` would write."""
+def dumps(fit: Fit) -> bytes:
+    """The bytes that `write_fit` would write."""
     file = io.BytesIO()
-    _write(results, file)
+    _write(fit, file)
     return file.getvalue()
 
 
-def loads(content: bytes) -> NPIVResults:
-    """The results that `dumps` was given."""
+def loads(content: bytes) -> Fit:
+    """The fit that `dumps` was given."""
     return _read(io.BytesIO(content), "the stored fit")
 
 
@@ -71,20 +54,21 @@ def _as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
-def _write(results: NPIVResults, file: BinaryIO) -> None:
+def _write(fit: Fit, file: BinaryIO) -> None:
     packer = Packer()
+    settings = replace(fit.settings, learner=storable_learner(fit.settings.learner))
     manifest = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": version("fil-stats"),
-        "learner": packer.pack(storable_learner(results.model._learner)),
-        "fit": packer.pack(results._fit),
+        "fit": packer.pack(replace(fit, settings=settings)),
     }
     write_archive(file, manifest, packer.arrays)
 
 
-def _read(file: BinaryIO, source: str) -> NPIVResults:
-    foreign = ValueError(f"{source} is not a fil_stats file; give one written by results.save()")
+def _read(file: BinaryIO, source: str) -> Fit:
+    writer = Phrase("results.save()", "write_fil()")
+    foreign = ValueError(f"{source} is not a fil_stats file; give one written by {writer}")
     if file.read(len(_ZIP_MAGIC)) != _ZIP_MAGIC:
         raise foreign
     with _reporting_damage(source):
@@ -94,20 +78,9 @@ def _read(file: BinaryIO, source: str) -> NPIVResults:
         raise foreign
     _check_version(manifest, source)
     with _reporting_damage(source):
-        manifest = migrate(manifest)
-        fit, learner = unpack(manifest["fit"], archive), unpack(manifest["learner"], archive)
+        fit: Fit = unpack(migrate(manifest)["fit"], archive)
         check_fit(fit)
-        return NPIVResults(_model_of(fit, learner), fit)
-
-
-def _model_of(fit: Fit, learner: Any) -> NPIV:
-    """The model as it was built. Clusters belong to a call of ``fit``, and not to it."""
-    data = replace(fit.data, groups=None, names=replace(fit.data.names, groups=None))
-    learner = list(learner) if isinstance(learner, tuple) else learner
-    model = NPIV._from_data(data, fit.settings.kernels, fit.settings.trend, learner)
-    if fit.totals is not None:
-        model._source = PartitionedSource(data, fit.nobs)
-    return model
+        return fit
 
 
 def _check_version(manifest: dict[str, Any], source: str) -> None:

@@ -1,73 +1,95 @@
-"""What a file may hold, and how older files are brought up to date.
+"""What a file may hold: each record's name, and the names of its fields.
 
-After a release, any change to the fields of a record needs a new `VERSION` and a migration.
+These names are the format, and the classes are not. To rename an attribute, keep the stored name
+and give the new one as a keyword. Any other change needs a new `VERSION` and a migration.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-from .._data import Data, ExtraRows, Names
+from .._data.records import Data, ExtraRows, Names
+from .._estimators.records import Estimate
+from .._estimators.settings import Settings
+from .._first_stage.controls import AddedControls, Spline
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
 from .._fit import Fit, Totals
-from .._gp import PriorDraws
-from .._kernels import RBF, Matern, Polynomial, Shape
-from .._learners import MLP, ConvNet
-from .._lowrank import Factor
-from .._methods.recipe import Estimate, Settings
+from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
+from .._gp.lowrank import KernelFactor
+from .._gp.posterior import Component, Functionals, Posterior, Scaling
+from .._gp.prior import PriorDraws
+from .._inference.anderson_rubin import AndersonRubin
+from .._inference.hypothesis import HypothesisTest
+from .._learners.networks.arrays import Convolution, Embedding, Perceptron
+from .._learners.networks.settings import MLP, ConvNet
 from .._modifiers.basis import MainEffects
-from .._modifiers.layers import Convolution, Embedding, Perceptron
 from .._modifiers.reduction import Reduction
+from .._modifiers.selection import SplineEffects
 from .._modifiers.varying import Coefficients, VaryingCurve
-from .._posterior import Component, Functionals, Posterior, Scaling
-from .._second_stage.solve import ModelTable
+from .._moments.solve import KernelTable
 from .learners import UnsavedLearner
 
 FORMAT = "fil_stats"
-VERSION = 1
+VERSION = 2
 
-RECORDS: dict[str, type[Any]] = {
-    "fit": Fit,
-    "totals": Totals,
-    "functionals": Functionals,
-    "data": Data,
-    "names": Names,
-    "extra_rows": ExtraRows,
-    "settings": Settings,
-    "estimate": Estimate,
-    "main_effects": MainEffects,
-    "reduction": Reduction,
-    "varying_curve": VaryingCurve,
-    "coefficients": Coefficients,
-    "prior_draws": PriorDraws,
-    "embedding": Embedding,
-    "convolution": Convolution,
-    "perceptron": Perceptron,
-    "posterior": Posterior,
-    "scaling": Scaling,
-    "component": Component,
-    "factor": Factor,
-    "shape": Shape,
-    "model_table": ModelTable,
-    "first_stage": FirstStageFit,
-    "strength": Strength,
-    "rbf": RBF,
-    "matern": Matern,
-    "polynomial": Polynomial,
-    "mlp": MLP,
-    "convnet": ConvNet,
-    "unsaved_learner": UnsavedLearner,
+
+class Record:
+    """A class, and for each stored field the attribute that holds it."""
+
+    def __init__(self, cls: type[Any], alike: str, /, **renamed: str) -> None:
+        self.cls, self.fields = cls, {name: name for name in alike.split()} | renamed
+
+
+RECORDS = {
+    "fit": Record(Fit, "data settings estimate totals"),
+    "totals": Record(Totals, "nobs units effective_units mean_square effects tests anderson_rubin"),
+    "functionals": Record(Functionals, "linear features remainders"),
+    "test": Record(HypothesisTest, "name null statistic pvalue df reason"),
+    "anderson_rubin": Record(AndersonRubin, "moments variance dof unit"),
+    "data": Record(
+        Data,
+        "outcome treatment controls instruments modifiers weights groups extra index names formula "
+        "encoder n_missing n_zero_weight notes",
+    ),
+    "names": Record(Names, "outcome treatments instruments controls modifiers weights groups"),
+    "extra_rows": Record(ExtraRows, "instruments treatment modifiers"),
+    "settings": Record(Settings, "kernels trend learner method folds cov_type seed average"),
+    "rbf": Record(RBF, "lengthscale variance"),
+    "matern": Record(Matern, "nu lengthscale variance"),
+    "polynomial": Record(Polynomial, "degree variance"),
+    "mlp": Record(MLP, "hidden rank sparsity dropout learning_rate weight_decay batch_size steps"),
+    "convnet": Record(
+        ConvNet, "channels hidden shift dropout learning_rate weight_decay batch_size epochs"
+    ),
+    "unsaved_learner": Record(UnsavedLearner, "name"),
+    "estimate": Record(Estimate, "estimator curve models first_stage main_effects reduction"),
+    "posterior": Record(Posterior, "inputs controls linear_mean linear_root components dof"),
+    "scaling": Record(Scaling, "center scale"),
+    "component": Record(Component, "factor weights variances mean directions retained coupling"),
+    "factor": Record(KernelFactor, "shape pivots cholesky error"),
+    "shape": Record(KernelShape, "family lengthscale degree"),
+    "model_table": Record(
+        KernelTable, "labels lengthscales variances prior log_likelihoods ranks factor_errors"
+    ),
+    "first_stage": Record(
+        FirstStageFit,
+        "instruments instrument_noise predictions prediction_noise out_of_fold strength splits "
+        "learner scores least_squares rows added",
+        raw="n_raw",
+        straight="n_linear",
+    ),
+    "strength": Record(Strength, "directions f_statistics concentration r_squared out_of_fold"),
+    "added_controls": Record(AddedControls, "scaling terms"),
+    "spline": Record(Spline, "column knots"),
+    "main_effects": Record(MainEffects, "scaling factor transform"),
+    "spline_effects": Record(SplineEffects, "scaling directions kept knots"),
+    "reduction": Record(Reduction, "kept embedded embedding scaling directions transform"),
+    "varying_curve": Record(VaryingCurve, "treatments draws coefficients controls slopes"),
+    "coefficients": Record(Coefficients, "scaling embedding head"),
+    "prior_draws": Record(PriorDraws, "shape terms coefficients"),
+    "embedding": Record(Embedding, "scaling shape stages grid head"),
+    "convolution": Record(Convolution, "filters padding pooled gain shift"),
+    "perceptron": Record(Perceptron, "weights biases"),
 }
-"""The only classes that loading builds. The keys are part of the format; the classes may move."""
-
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
-"""For each past version, the function that turns its manifest into that of the next."""
-
-
-def migrate(manifest: dict[str, Any]) -> dict[str, Any]:
-    """The manifest as the current version would have written it."""
-    for version in range(manifest["version"], VERSION):
-        manifest = MIGRATIONS[version](manifest)
-    return manifest
+"""The only classes that loading builds."""

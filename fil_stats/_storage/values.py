@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from .archive import Archive, is_storable
 from .index import index_from_parts, index_to_parts
 from .schema import RECORDS
 
-_NAMES = {cls: name for name, cls in RECORDS.items()}
+_NAMES = {record.cls: name for name, record in RECORDS.items()}
 
 
 class Packer:
@@ -47,7 +46,8 @@ class Packer:
 
 def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
     if type(value) in _NAMES:
-        return _NAMES[type(value)], {f.name: getattr(value, f.name) for f in fields(value)}
+        kind = _NAMES[type(value)]
+        return kind, {key: getattr(value, name) for key, name in RECORDS[kind].fields.items()}
     if isinstance(value, dict) and all(isinstance(key, str) for key in value):
         return "dict", value
     if isinstance(value, pd.Index):
@@ -77,7 +77,12 @@ def unpack(stored: Any, archive: Archive) -> Any:
         return parts
     if kind == "index":
         return index_from_parts(parts)
-    return _sparse_matrix(**parts) if kind == "csr" else RECORDS[kind](**parts)
+    if kind == "csr":
+        return _sparse_matrix(**parts)
+    record = RECORDS[kind]
+    if parts.keys() != record.fields.keys():
+        raise ValueError(f"its {kind} has the fields {sorted(parts)}")
+    return record.cls(**{name: parts[key] for key, name in record.fields.items()})
 
 
 def _sparse_matrix(data: Any, indices: Any, indptr: Any, shape: tuple[int, int]) -> Any:

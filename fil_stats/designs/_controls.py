@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from .._options import check_count
+from .._coverage.simulated import TEST_ROWS
+from .._options import check_count, check_flag
 from .._types import Floats
 from ._design import Design, Sample
-from ._parts import SHAPES, TEST_ROWS, assemble, confound
+from ._parts import SHAPES, assemble, confound
 
 
 def noise(n: int = 1000, dim: int = 30, controls: bool = False) -> Design:
@@ -27,8 +28,7 @@ def noise(n: int = 1000, dim: int = 30, controls: bool = False) -> Design:
         treatment, but only through the controls.
     """
     check_count("dim", dim)
-    if not isinstance(controls, bool):
-        raise TypeError(f"controls is {controls!r}; give True or False")
+    check_flag("controls", controls)
     name = f"noise(dim={dim}, controls={controls})"
     return Design(name, n, partial(_draw_noise, dim=dim, controls=controls))
 

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._coverage.simulated import TEST_ROWS
+from .._gp.kernels import RBF
 from .._options import check_choice, check_count
 from .._types import Floats
 from ._design import Design, Sample
-from ._parts import SHAPES, TEST_ROWS, assemble, confound
+from ._parts import SHAPES, assemble, confound
 from ._pool import ImagePool
 
 CURVES = (*SHAPES, "gp")
@@ -103,6 +105,4 @@ def _draw_gp(rng: np.random.Generator, lengthscale: float) -> Any:
 
 
 def _gp_options(lengthscale: float) -> dict[str, Any]:
-    from .. import RBF
-
     return {"kernel": RBF(lengthscale=lengthscale, variance=1.0), "trend": "none"}

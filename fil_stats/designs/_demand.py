@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._coverage.simulated import Curve, true_effects
 from .._types import Floats
-from ._design import Curve, Design, Sample
-from ._parts import average_effect
+from ._design import Design, Sample
 from ._pool import ImagePool
 
 _TYPES = 7
@@ -74,7 +74,7 @@ def _draw(rng: np.random.Generator, n: int, pool: ImagePool | None) -> Sample:
     cost, shock, error = rng.standard_normal((3, n))
     price = 25 + (cost + 3) * _season(modifiers[:, 0]) + shock
     outcome = _sales(price, modifiers) + 0.5 * shock + np.sqrt(0.75) * error
-    effect = average_effect(_sales, price, modifiers)
+    effect = true_effects(_sales, price, modifiers)
 
     axes = np.linspace(10, 25, 20), np.linspace(0, 10, 20), np.arange(1.0, _TYPES + 1)
     grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)

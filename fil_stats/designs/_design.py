@@ -4,25 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
+from .._coverage.simulated import Simulated
+from .._model import NPIV, NPIVResults
 from .._options import check_count
-from .._types import Floats
-
-if TYPE_CHECKING:
-    from .. import NPIV, NPIVResults
-
-Curve = Callable[[Floats, Any], Floats]
-"""Values of a curve, from the treatment and the modifiers (``None`` where there are none)."""
 
 _MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Sample:
+class Sample(Simulated):
     """One simulated data set, with the answers that a fit should find.
 
     Attributes
@@ -36,34 +30,10 @@ class Sample:
         the treatment has two values. ``None`` for a curve with a jump.
     """
 
-    outcome: Floats
-    treatment: Floats
-    instruments: Any
-    controls: Floats | None = None
-    modifiers: NDArray[Any] | None = None
-    weights: Floats | None = None
-    groups: NDArray[Any] | None = None
-    test_treatment: Floats
-    test_modifiers: NDArray[Any] | None = None
-    average_effect: Floats | None
-    _curve: Curve
     _options: Callable[[], dict[str, Any]] = dict
-
-    def truth(self, treatment: ArrayLike, modifiers: ArrayLike | None = None) -> Floats:
-        """The true curve, on the scale of ``results.predict`` with the controls left out.
-
-        It includes the mean contribution of the controls in this sample.
-        """
-        if (modifiers is None) != (self.modifiers is None):
-            need = "has none; leave them out" if self.modifiers is None else "needs them"
-            raise ValueError(f"modifiers do not match the design, which {need}")
-        points = np.asarray(treatment, dtype=float).reshape(-1, *self.treatment.shape[1:])
-        return self._curve(points, None if modifiers is None else np.atleast_2d(modifiers))
 
     def model(self, **options: Any) -> NPIV:
         """An `NPIV` on these data, with the design's own options unless overridden."""
-        from .. import NPIV
-
         defaults, _ = self._split({})
         return NPIV(
             self.outcome,

@@ -5,9 +5,10 @@ from numbers import Real
 
 import numpy as np
 
+from .._coverage.simulated import TEST_ROWS
 from .._options import check_count
 from ._design import Design, Sample
-from ._parts import SHAPES, TEST_ROWS, assemble, confound
+from ._parts import SHAPES, assemble, confound
 
 _CAUSAL_VARIANTS = 10
 _BLOCK = 256

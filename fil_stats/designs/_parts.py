@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._coverage.simulated import TEST_ROWS, true_effects
 from .._types import Floats
-from ._design import Curve, Sample
-
-TEST_ROWS = 1000
-_STEP = 1e-5
+from ._design import Sample
 
 
 def _sigmoid(x: Floats) -> Floats:
@@ -46,27 +44,6 @@ class Rescaled:
         return (self.shape(treatment) + self.shift) / self.scale
 
 
-def average_effect(
-    curve: Curve, treatment: Floats, modifiers: Any = None, weights: Floats | None = None
-) -> Floats:
-    """For each treatment, the curve's mean derivative, or its mean contrast if two-valued."""
-    columns = treatment.reshape(len(treatment), -1)
-    effects = []
-    for index, column in enumerate(columns.T):
-        low, high = columns.copy(), columns.copy()
-        values = np.unique(column)
-        if len(values) == 2:
-            low[:, index], high[:, index] = values
-            run = 1.0
-        else:
-            run = _STEP * column.std()
-            low[:, index] -= run / 2
-            high[:, index] += run / 2
-        above, below = (curve(x.reshape(treatment.shape), modifiers) for x in (high, low))
-        effects.append(np.average(above - below, weights=weights) / run)
-    return np.array(effects)
-
-
 def confound(rng: np.random.Generator, signal: Floats, u: Floats) -> tuple[Floats, Floats]:
     """The treatment ``signal + u + 0.1e`` and the outcome's error ``2u + 0.1e'``."""
     jitter = 0.1 * rng.standard_normal((2, len(u)))
@@ -97,6 +74,6 @@ def assemble(
         controls=None if controls is None else controls[:n],
         groups=None if groups is None else groups[:n],
         test_treatment=treatment[n:],
-        average_effect=None if shape is _step else average_effect(curve, treatment[:n]),
+        average_effect=None if shape is _step else true_effects(curve, treatment[:n]),
         _curve=curve,
     )

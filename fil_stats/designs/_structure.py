@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from .._coverage.simulated import TEST_ROWS
 from .._options import check_count
 from .._types import Floats
 from ._design import Design, Sample
-from ._parts import SHAPES, TEST_ROWS, assemble, confound
+from ._parts import SHAPES, assemble, confound
 
 _CLUSTER_SHARE = 0.3
 

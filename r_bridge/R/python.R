@@ -90,7 +90,7 @@ ask <- function(operation, arguments, object = NULL, functions = list()) {
   reply$value
 }
 
-# Strip a value to the types and attributes that fil_stats/_r/wire.py reads.
+# Strip a value to the types and attributes that fil_stats/_r_session/wire.py reads.
 portable <- function(x, name = "an argument") {
   if (is.null(x)) return(NULL)
   if (is.data.frame(x)) return(portable_frame(x))

@@ -11,8 +11,8 @@ from scipy import sparse
 from sklearn.ensemble import RandomForestRegressor
 
 from fil_stats._learners import MLP, resolve_learner
-from fil_stats._learners.parallel import side_by_side, stop_if_cancelled
-from fil_stats._runtime import Runtime
+from fil_stats._learners.parallel import side_by_side
+from fil_stats._runtime import Runtime, stop_if_cancelled
 
 
 def small_module(inputs, outputs):

@@ -6,8 +6,8 @@ from scipy import sparse
 from sklearn.linear_model import BayesianRidge
 
 from fil_stats._learners import Task
-from fil_stats._learners.columns import Scaler
-from fil_stats._learners.moments import design_effect, implicit_moments, stored_moments
+from fil_stats._learners.columns import FeatureScaler
+from fil_stats._learners.cross_products import design_effect, implicit_products, stored_products
 from fil_stats._learners.solvers import ridge
 
 
@@ -46,9 +46,9 @@ def test_moments_without_a_matrix_agree_with_stored_ones(rng, make_task):
     task = make_task(
         z, z.sum(axis=1) / 8, 400, weights=rng.random(400), controls=rng.standard_normal((400, 3))
     )
-    scaler, folds = Scaler.fit(z, task.rows), np.arange(400) % 3
+    scaler, folds = FeatureScaler.fit(z, task.rows), np.arange(400) % 3
     pairs = zip(
-        stored_moments(scaler, task, folds), implicit_moments(scaler, task, folds), strict=True
+        stored_products(scaler, task, folds), implicit_products(scaler, task, folds), strict=True
     )
     for stored, implicit in pairs:
         np.testing.assert_allclose(implicit.gram.times(np.eye(60)), stored.gram.matrix, atol=1e-9)
@@ -77,7 +77,7 @@ def test_copied_rows_count_once_when_clustered(rng, make_task, fit, unseen):
     task = make_task(z, z.sum(axis=1) / 10, 200)
     source = np.repeat(task.rows, 10)
     copied = replace(task, rows=source, targets=task.targets[source], groups=source)
-    assert design_effect(Scaler.fit(z, source), copied) == pytest.approx(10)
+    assert design_effect(FeatureScaler.fit(z, source), copied) == pytest.approx(10)
     np.testing.assert_allclose(
         unseen(fit("ridge", copied), task)[:, 0], unseen(fit("ridge", task), task)[:, 0], atol=0.2
     )

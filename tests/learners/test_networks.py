@@ -6,8 +6,8 @@ import pytest
 import torch
 
 from fil_stats._learners import MLP, ConvNet, check_device, paper_network
-from fil_stats._learners.architectures import Convolutional, Dense
-from fil_stats._learners.training import AdamW
+from fil_stats._learners.networks.architectures import Convolutional, Dense
+from fil_stats._learners.networks.training import AdamW
 from fil_stats._runtime import Runtime
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from fil_stats._r import session
-from fil_stats._r.process import library_path_restored
+from fil_stats._r_session import session
+from fil_stats._r_session.process import library_path_restored
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import LinearRegression
 
 import fil_stats as fil
-from fil_stats._r import session, wire
+from fil_stats._r_session import session, wire
 
 LEAST_SQUARES = """function(x, y, weights) {
   slopes <- lm.wfit(cbind(1, x), y, weights)$coefficients

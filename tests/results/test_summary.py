@@ -116,8 +116,8 @@ def test_a_rejected_over_identification_test_is_a_caution(data, results):
 
 def test_a_point_estimate_has_no_intervals(results):
     fitted = results._fit
-    settings = replace(fitted.settings, method="minimax")
-    results = fil.NPIVResults(results.model, replace(fitted, settings=settings))
+    estimate = replace(fitted.estimate, estimator="minimax")
+    results = fil.NPIVResults(results.model, replace(fitted, estimate=estimate))
     summary = results.summary()
     assert summary.tables[1].data[0] == ["", "coef"]
     assert summary.tables[2].data[0] == ["quantile", "value", "curve", "slope"]

@@ -10,17 +10,20 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from fil_stats._storage import dumps, files, load, loads, save
+from fil_stats import load
+from fil_stats._storage import files
+from fil_stats._storage.files import dumps, loads
 from fil_stats._storage.schema import VERSION
 
-CONTENT = Path(__file__).with_name(f"version-{VERSION}.fil").read_bytes()
+EXAMPLE = Path(__file__).parent / "examples" / f"version-{VERSION}.fil"
+CONTENT = EXAMPLE.read_bytes()
 OUTCOME = "arrays/0.npy"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions and links")
 
 
 @pytest.fixture(scope="module")
 def results():
-    return loads(CONTENT)
+    return load(EXAMPLE)
 
 
 def rewritten(members=None, edit=None, compression=zipfile.ZIP_STORED):
@@ -46,7 +49,7 @@ def npy(array):
 
 
 def test_numpy_alone_can_read_the_arrays(results):
-    with np.load(io.BytesIO(dumps(results)), allow_pickle=False) as archive:
+    with np.load(io.BytesIO(dumps(results._fit)), allow_pickle=False) as archive:
         data = json.loads(archive["manifest.json"])["fit"]["value"]["data"]["value"]
         for name in ("outcome", "controls", "groups"):
             stored = archive[data[name]["value"]]
@@ -55,7 +58,9 @@ def test_numpy_alone_can_read_the_arrays(results):
 
 def test_arrays_of_the_other_byte_order_are_read(results):
     swapped = npy(results._fit.data.outcome.astype(">f8"))
-    assert loads(rewritten({OUTCOME: swapped})).resid.equals(results.resid)
+    assert np.array_equal(
+        loads(rewritten({OUTCOME: swapped})).data.outcome, results._fit.data.outcome
+    )
 
 
 @pytest.mark.parametrize("length", [4, 100, len(CONTENT) // 2, len(CONTENT) - 1])
@@ -68,7 +73,7 @@ def test_a_changed_byte_is_refused_or_changes_nothing(results):
     rng = np.random.default_rng(0)
     directory = CONTENT.index(b"PK\x01\x02")
     places = np.r_[rng.integers(0, directory, 100), rng.integers(directory, len(CONTENT), 100)]
-    intact, refused = dumps(results), 0
+    intact, refused = dumps(results._fit), 0
     for place in places:
         content = bytearray(CONTENT)
         content[place] ^= 1 << int(rng.integers(8))
@@ -106,7 +111,7 @@ BAD = {
     "compressed": {"compression": zipfile.ZIP_DEFLATED},
     "unknown type 'pathlib.Path'": {"edit": lambda m: m["fit"].update(type="pathlib.Path")},
     "format version is '1'": {"edit": lambda m: m.update(version="1")},
-    "settings": {"edit": lambda m: m["fit"]["value"].pop("settings")},
+    "fit has the fields": {"edit": lambda m: m["fit"]["value"].pop("settings")},
 }
 
 
@@ -136,7 +141,7 @@ def test_an_interrupted_save_leaves_the_earlier_file_and_nothing_else(
     path.write_bytes(CONTENT)
     monkeypatch.setattr(files, "write_archive", fail_halfway)
     with pytest.raises(error):
-        save(results, path)
+        results.save(path)
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_bytes() == CONTENT
 
@@ -145,26 +150,26 @@ def test_an_interrupted_save_leaves_the_earlier_file_and_nothing_else(
 def test_a_new_file_has_the_usual_permissions_and_a_replaced_one_keeps_its_own(results, tmp_path):
     path, plain = tmp_path / "fit.fil", tmp_path / "plain"
     plain.touch()
-    save(results, path)
+    results.save(path)
     assert path.stat().st_mode == plain.stat().st_mode
     path.chmod(0o600)
-    save(results, str(path))
+    results.save(str(path))
     assert stat.S_IMODE(path.stat().st_mode) == 0o600
 
 
 @posix
 def test_saving_writes_through_a_link(results, tmp_path):
     (tmp_path / "link").symlink_to(tmp_path / "fit.fil")
-    save(results, tmp_path / "link")
+    results.save(tmp_path / "link")
     assert (tmp_path / "link").is_symlink()
     assert load(tmp_path / "fit.fil").nobs == results.nobs
 
 
 def test_bad_paths_are_refused(results, tmp_path):
     with pytest.raises(FileNotFoundError, match="folder does not exist"):
-        save(results, tmp_path / "absent" / "fit.fil")
+        results.save(tmp_path / "absent" / "fit.fil")
     with pytest.raises(ValueError, match="is a folder"):
-        save(results, tmp_path)
+        results.save(tmp_path)
     with pytest.raises(TypeError, match="path is of type int"):
         load(3)
     with pytest.raises(FileNotFoundError):

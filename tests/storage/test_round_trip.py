@@ -17,9 +17,19 @@ import pytest
 from scipy import sparse
 
 import fil_stats as fil
-from fil_stats._storage import dumps, load, loads
+from fil_stats import load
+from fil_stats._storage import files
 
 N = 240
+
+
+def dumps(results):
+    return files.dumps(results._fit)
+
+
+def loads(content):
+    fit = files.loads(content)
+    return fil.NPIVResults(fil.NPIV._of(fit), fit)
 
 
 def table():
@@ -48,6 +58,7 @@ FITS = {
     "formula": lambda: fil.NPIV.from_formula(
         "y ~ np.exp(w) + C(g) + [x ~ z + z2]", table(), weights="p", learner="ridge"
     ).fit(cov_type="cluster", groups="town"),
+    "added controls": lambda: fil.NPIV.from_formula("I(y + 3 * w**2) ~ w + [x ~ z]", table()).fit(),
     "sparse": lambda: model(sparse.csr_array(table()[["z", "z2"]].round().to_numpy())).fit(),
     "strided": lambda: model(table()[["z", "u", "z2"]].to_numpy()[:, ::2]).fit(),
     "images": lambda: model(images()).fit(),
@@ -98,6 +109,15 @@ def test_results_survive_pickle_and_deepcopy(name, clone):
     assert answers(clone(loads(dumps(results)))) == before
 
 
+def test_added_controls_are_saved_as_terms_and_not_as_columns():
+    rng = np.random.default_rng(0)
+    z, u, w = *rng.normal(size=(2, 20_000)), rng.normal(size=(20_000, 5))
+    x = z + u + np.sin(2 * w).sum(axis=1) + (w[:, 1:] * w[:, :-1]).sum(axis=1)
+    results = fil.NPIV(x + u + np.abs(w).sum(axis=1), x, z + np.cos(w).sum(axis=1), w).fit()
+    assert results._fit.equation.projection.added.shape[1] > 15
+    assert len(dumps(results)) < 3 * 8 * w[:, 0].nbytes + 2e6
+
+
 def test_new_rows_are_encoded_as_before():
     new = pd.DataFrame({"x": [0.0, 1.0], "w": [0.5, -0.5], "g": ["c", "a"]})
     results = fitted("formula")
@@ -119,8 +139,9 @@ def test_a_loaded_model_fits_again_as_the_original_does():
 def with_parts(learner="ridge", **changes):
     """The fit of the arrays, with another learner or other parts of the data."""
     fit = fitted("arrays")._fit
-    fit = replace(fit, data=replace(fit.data, **changes))
-    return fil.NPIVResults(fil.NPIV._from_data(fit.data, None, "linear", learner), fit)
+    settings = replace(fit.settings, learner=learner)
+    fit = replace(fit, data=replace(fit.data, **changes), settings=settings)
+    return fil.NPIVResults(fil.NPIV._of(fit), fit)
 
 
 DAYS = pd.date_range("2020-01-01", periods=N, name="day")
@@ -169,10 +190,10 @@ def test_unusual_row_labels_become_text_with_a_warning():
 
 
 @pytest.mark.parametrize(
-    "learner", ["auto", fil.MLP(hidden=(3,), rank=2), ["lasso", fil.ConvNet(channels=(4, 8))]]
+    "learner", ["auto", fil.MLP(hidden=(3,), rank=2), ("lasso", fil.ConvNet(channels=(4, 8)))]
 )
 def test_built_in_learners_are_kept(learner):
-    assert loads(dumps(with_parts(learner))).model._learner == learner
+    assert loads(dumps(with_parts(learner))).model._settings.learner == learner
 
 
 class Own:
@@ -199,7 +220,7 @@ def test_loading_and_predicting_do_not_import_torch(tmp_path):
     results.save(tmp_path / "fit.fil")
     script = (
         "import sys\n"
-        "from fil_stats._storage import load\n"
+        "from fil_stats import load\n"
         "print(load(sys.argv[1]).get_prediction([0.5]).predicted_mean[0])\n"
         "assert not {'torch', 'sklearn', 'matplotlib'} & set(sys.modules)"
     )

@@ -16,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import fil_stats as fil
-from fil_stats._storage.schema import VERSION
+from fil_stats._storage.schema import RECORDS, VERSION
 
 TRAITS = [f"trait{j}" for j in range(7)]
 NEW_ROWS = {
@@ -72,6 +72,10 @@ def numbers(results):
     """What the file must give in every later release. A question that is refused is left out."""
     new = pd.DataFrame(NEW_ROWS)
     tests = (results.overid_test, results.linearity_test, results.exogeneity_test)
+
+    def first_stage():
+        return results.plot("first_stage", ax=Figure().subplots()).lines[0].get_xydata()
+
     questions = {
         "params": lambda: results.params,
         "bse": lambda: results.bse,
@@ -86,9 +90,7 @@ def numbers(results):
         "scale": lambda: results.scale,
         "tests": lambda: [test().pvalue for test in tests],
         "anderson_rubin": lambda: results.anderson_rubin().intervals,
-        "first_stage": lambda: (
-            results.plot("first_stage", ax=Figure().subplots()).lines[0].get_xydata()
-        ),
+        "first_stage": first_stage,
     }
     found = {}
     for name, ask in questions.items():
@@ -99,6 +101,10 @@ def numbers(results):
     return found
 
 
+def record_fields():
+    return {name: sorted(record.fields) for name, record in RECORDS.items()}
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replace", action="store_true", help="overwrite this version's files")
@@ -106,6 +112,7 @@ if __name__ == "__main__":
     if not parser.parse_args().replace and (folder / f"version-{VERSION}.fil").exists():
         parser.error("its files exist; raise VERSION, or pass --replace if it is unreleased")
     warnings.simplefilter("ignore", fil.FilStatsWarning)
+    (folder / f"fields-{VERSION}.json").write_text(json.dumps(record_fields(), indent=1) + "\n")
     for kind, results in examples():
         path = folder / f"version-{VERSION}{kind}.fil"
         results.save(path)

@@ -44,3 +44,13 @@ test_that("Python's file goes both ways, and damage is reported", {
   writeBin(readBin(path, "raw", 500), path)
   expect_refusal(read_fil(path), "damaged")
 })
+
+test_that("fits that earlier releases saved give the same answers", {
+  paths <- list.files(test_path("saved"), full.names = TRUE)
+  expect_gt(length(paths), 0)
+  for (path in paths) {
+    saved <- readRDS(path)
+    expect_equal(lapply(saved$fits, saved_answers), saved$answers, tolerance = 1e-6)
+    expect_output(print(summary(saved$fits$clustered)), "40 clusters")
+  }
+})

@@ -1,0 +1,4 @@
+"""Fits to a Dask data frame: a reader of its partitions, and a backend that sums over them.
+
+Dask itself is imported only once such a frame arrives.
+"""

@@ -1,0 +1,73 @@
+"""The columns that every partition computes, from functions learned on the sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._first_stage.controls import AddedControls
+from .._gp.nonlinear import NonlinearBasis
+from .._gp.posterior import Scaling
+from .._learners.columns import FeatureScaler
+from .._learners.protocol import Predictor
+from .._moments.equation import LocalEquation
+from .._types import Floats
+from .partitions import Batch
+
+
+@dataclass(frozen=True)
+class KnownColumns:
+    """Fixed functions of a row, each of about unit size so that their Gram matrix is accurate."""
+
+    outcome: Scaling
+    inputs: Scaling
+    added: AddedControls
+    mixing: Floats
+    """Maps a constant, the standard controls and their added terms to the sample's basis."""
+    nonlinear: NonlinearBasis
+    n_nonlinear: int
+    raw: FeatureScaler | None
+    predictors: list[Predictor]
+    """One for each fold, which it never saw."""
+    n_predictions: int
+
+    @cached_property
+    def layout(self) -> dict[str, slice]:
+        """Where each kind of column lies. Those before ``inputs`` may enter a moment."""
+        widths = {
+            "basis": self.mixing.shape[1],
+            "raw": 0 if self.raw is None else len(self.raw.mean),
+            "predictions": self.n_predictions,
+            "inputs": len(self.inputs.center),
+            "nonlinear": self.nonlinear.mixing[:, : self.n_nonlinear].shape[1],
+            "outcome": 1,
+        }
+        stops = np.cumsum(list(widths.values())).tolist()
+        return dict(zip(widths, map(slice, [0, *stops], stops), strict=True))
+
+    def __call__(self, batch: Batch) -> Floats:
+        rows, features = np.arange(len(batch.rows)), batch.encode("instrument")
+        blocks = [_spanning(batch.encode("control"), self.added) @ self.mixing]
+        if self.raw is not None:
+            blocks.append(self.raw.dense(features, rows))
+        if self.predictors:
+            blocks.append(self.predictors[batch.fold].predict(features, rows))
+        x = self.inputs(batch.treatment)
+        outcome = self.outcome(batch.encode("outcome"))
+        return np.hstack([*blocks, x, self.nonlinear(x, self.n_nonlinear), outcome])
+
+
+def basis_mixing(sample: LocalEquation, added: AddedControls) -> Floats:
+    """Block triangular, so that the added terms stay out of the basis's first columns."""
+    spanning, projection = _spanning(sample.raw_controls, added), sample.projection
+    mixing, given = np.eye(spanning.shape[1], projection.rank), projection.n_exogenous
+    mixing[:given, 1:given] = np.linalg.lstsq(spanning[:, :given], projection.exogenous[:, 1:])[0]
+    if added.terms:
+        mixing[:, given:] = np.linalg.lstsq(spanning, projection.added)[0]
+    return mixing
+
+
+def _spanning(controls: Floats, added: AddedControls) -> Floats:
+    return np.hstack([np.ones((len(controls), 1)), added.scaling(controls), added(controls)])

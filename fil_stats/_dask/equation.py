@@ -1,0 +1,87 @@
+"""The structural equation over every partition."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from .._gp.posterior import Points, Posterior, Scaling
+from .._moments.equation import Equation, LocalEquation
+from .._moments.projection import Projection
+from .._moments.sums import Columns
+from .._types import Floats
+from .combination import Combination
+from .moments import PartitionMoments
+from .partitions import Batch
+
+
+@dataclass(frozen=True)
+class PartitionedEquation(Equation):
+    """Its columns are `Combination`s."""
+
+    moments: PartitionMoments
+    standard_controls: Combination
+    _errors: dict[int, tuple[Posterior, Combination]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, moments: PartitionMoments, sample: LocalEquation, outcome: Scaling
+    ) -> PartitionedEquation:
+        """The equation of ``sample``, carried to all the rows."""
+        basis, given = moments.known("basis"), sample.projection.n_exogenous
+        projection = Projection.of(moments, basis[:, 1:given]).extended(basis[:, given:], 1e-15)
+        in_basis = sample.moments.inner(sample.projection.exogenous, sample.controls)
+        controls = basis[:, :given] @ (in_basis / sample.moments.nobs)
+        # Predictions hold the controls at their means, which must be those of all the rows.
+        shift, scaling = (
+            moments.inner(moments.constant, controls) / moments.nobs,
+            sample.control_scaling,
+        )
+        level = float(outcome.center[0])
+        return cls(
+            moments=moments,
+            projection=replace(projection, dof=sample.projection.dof),
+            dependence=sample.dependence,
+            outcome=moments.known("outcome")[:, 0] * outcome.scale[0] + level,
+            level=level,
+            input_scaling=sample.input_scaling,
+            control_scaling=Scaling(scaling.center + shift * scaling.scale, scaling.scale),
+            n_treatments=sample.n_treatments,
+            n_instruments=sample.n_instruments,
+            standard_controls=controls - shift,
+        )
+
+    @property
+    def inputs(self) -> Combination:
+        return self.moments.known("inputs")
+
+    @property
+    def controls(self) -> Combination:
+        return self.standard_controls
+
+    def nonlinear(self, count: int) -> Combination:
+        return self.moments.known("nonlinear")[:, :count]
+
+    def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
+        raw = self.moments.known("raw")
+        return self.projection.orthonormalize(raw) if raw.shape[1] else None
+
+    def errors(self, curve: Posterior) -> Combination:
+        """Their regression on the basis follows from the kernel sums, and so needs no pass."""
+        if id(curve) not in self._errors:
+            moments, basis, scale = self.moments, self.projection.basis, self.outcome_scale
+            theta, weights = curve.mean_coefficients()
+            off_line = self.outcome - theta[0] - self.inputs @ theta[1 : 1 + self.n_treatments]
+            sums = moments.kernel_sums(basis, [part.factor for part in curve.components])
+            inner = moments.inner(basis, off_line) - np.hstack(sums) @ np.concatenate(weights)
+            explained = basis @ (inner / moments.nobs)
+            function = partial(_less_curve, curve, scale)
+            rest = moments.derive(function, self.outcome - explained, 1, orthogonal=True)
+            self._errors[id(curve)] = curve, explained + rest[:, 0] * scale
+        return self._errors[id(curve)][1]
+
+
+def _less_curve(curve: Posterior, scale: float, batch: Batch, values: Floats) -> Floats:
+    return (values - curve.mean(Points(batch.treatment)))[:, None] / scale

@@ -1,0 +1,82 @@
+"""Run an estimator over partitions, and keep what only they can tell."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.records import Data
+from .._estimators.choose import choose_recipe, make_backend
+from .._estimators.records import Estimate
+from .._estimators.settings import Settings
+from .._fit import Fit, Totals
+from .._gp.posterior import Functionals, Posterior
+from .._inference.anderson_rubin import AndersonRubin
+from .._inference.catalog import SPECIFICATION_TESTS
+from .._inference.effects import average_effects, two_values
+from .._runtime import Runtime
+from .backend import PartitionedBackend
+from .equation import PartitionedEquation
+from .partitions import Batch, Folds, Partitions
+
+
+def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Fit:
+    if settings.method != "crossfit":
+        raise ValueError(
+            f"method={settings.method!r} needs the data in memory; with a Dask data frame use "
+            "method='crossfit'"
+        )
+    local = make_backend(table.sample, settings, runtime)
+    if settings.folds == 1 and not local.least_squares:
+        raise ValueError(
+            "with a Dask data frame, folds=1 is for learner='linear' alone; give 2 or more folds"
+        )
+    assign = Folds.balanced(table.unit_keys, settings.folds, local.rng)
+    backend = PartitionedBackend(
+        **vars(local), table=table, assign=assign, tests_nonlinearity=not settings.is_linear
+    )
+    estimate = choose_recipe(backend, settings)(backend, settings)
+    totals = _totals(backend.equations[-1], estimate, settings, table.sample)
+    stage = estimate.first_stage
+    instruments, predictions = (
+        np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)
+    )
+    stage = replace(stage, instruments=instruments, predictions=predictions)
+    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals)
+
+
+def _totals(
+    equation: PartitionedEquation, estimate: Estimate, settings: Settings, sample: Data
+) -> Totals:
+    """The average effects and every test, in one pass. A saved fit cannot go back for them."""
+    moments, posterior = equation.moments, estimate.posterior
+    effects = partial(
+        _effects, posterior, [two_values(x) for x in sample.treatment.T], moments.nobs
+    )
+    slopes = posterior.mean_coefficients()[0][1 + equation.n_treatments :]
+
+    def measure() -> dict[str, Any]:
+        return {
+            "mean_square": moments.mean_square(
+                equation.errors(posterior) - equation.controls @ slopes
+            ),
+            "effects": moments.total(effects),
+            "tests": {
+                name: test(equation, estimate, settings)
+                for name, test in SPECIFICATION_TESTS.items()
+            },
+            "anderson_rubin": AndersonRubin.of(equation, estimate.first_stage),
+        }
+
+    return Totals(
+        moments.nobs, equation.sandwich.units, moments.effective_units, **moments.batch(measure)
+    )
+
+
+def _effects(
+    posterior: Posterior, values: list[tuple[float, float] | None], nobs: int, batch: Batch
+) -> Functionals:
+    return average_effects(posterior, batch.treatment, batch.weights / nobs, values)

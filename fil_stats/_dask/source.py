@@ -1,0 +1,93 @@
+"""What a model keeps of a Dask data frame."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from .._data import Data, Source
+from .._data.blocks import Terms
+from .._data.formula import read_inputs
+from .._data.tables import as_table
+from .._warnings import MissingDataWarning, warn
+from .partitions import Partitions, open_partitions
+from .reader import Reader
+
+
+def is_dask_frame(data: object) -> bool:
+    return type(data).__module__.startswith("dask.") and type(data).__name__ == "DataFrame"
+
+
+class PartitionedSource(Source):
+    """``data`` is a sample of the rows. Pickling and saving leave the frame behind."""
+
+    def __init__(
+        self, sample: Data, nobs: int, table: Partitions | None = None, missing: str = "drop"
+    ) -> None:
+        super().__init__(sample)
+        self.nobs, self._table, self._missing = nobs, table, missing
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PartitionedSource, (self.data, self.nobs)
+
+    @classmethod
+    def from_formula(
+        cls,
+        formula: str,
+        frame: Any,
+        *,
+        modifiers: Any,
+        weights: Any,
+        missing: str,
+        first_stage_data: Any,
+        context: Mapping[str, Any],
+    ) -> PartitionedSource:
+        """Count and sample the rows, and warn of what was found."""
+        for argument, value in (("modifiers", modifiers), ("first_stage_data", first_stage_data)):
+            if value is not None:
+                raise ValueError(
+                    f"{argument} cannot be used with a Dask data frame; leave it out, or call "
+                    ".compute() on the frame"
+                )
+        if weights is not None:
+            _check_column("weights", weights, frame)
+        inputs = read_inputs(formula, _header(frame), None, None, missing, None, context)
+        terms = {role: b.terms for role, b in inputs.blocks.items() if isinstance(b, Terms)}
+        table, doubts, dropped = open_partitions(frame, Reader(formula, terms, weights), missing)
+        if dropped:
+            warn(dropped, MissingDataWarning)
+        for message, category in doubts:
+            warn(message, category)
+        return cls(table.sample, table.nobs, table, missing)
+
+    def partitions(self, groups: Any) -> Partitions:
+        """The rows, with the clusters in the column ``groups``."""
+        table = self._table
+        if table is None:
+            raise ValueError(
+                "this model came from a Dask data frame, which is not saved or copied with it; "
+                "build it again with from_formula"
+            )
+        if groups is not None:
+            _check_column("groups", groups, table.frame)
+            reader = replace(table.encoding.reader, groups=groups)
+            table, _, dropped = open_partitions(table.frame, reader, self._missing)
+            if table.nobs < self.nobs:
+                warn(dropped, MissingDataWarning)
+        return table
+
+
+def _header(frame: Any) -> pd.DataFrame:
+    return pd.DataFrame(columns=frame.columns, dtype=float)
+
+
+def _check_column(argument: str, name: object, frame: Any) -> None:
+    if not isinstance(name, str):
+        raise TypeError(
+            f"{argument} is a {type(name).__name__}; with a Dask data frame, give the name of one "
+            "of its columns"
+        )
+    as_table(_header(frame), "data", "").find(name, "data")

@@ -1,0 +1,103 @@
+"""The default method for a curve that changes with modifiers."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._data import Data
+from .._data.images import image_shape
+from .._first_stage.controls import AddedControls
+from .._first_stage.learning import Backend, Instrumented, learn_instruments
+from .._gp.posterior import Scaling
+from .._linalg import residualize
+from .._modifiers.basis import MainEffects
+from .._modifiers.interactions import interact
+from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
+from .._modifiers.reduction import Reduction, learn_reduction
+from .._modifiers.variables import are_few, list_variables
+from .._moments.equation import LocalEquation
+from .._types import Floats, Ints
+from .modified_priors import expecting_curvature, observe, product_priors
+from .records import Estimate
+from .reweighting import fit_reweighted
+from .settings import Settings
+
+_FINER = 0.5
+_SMOOTHER = 2.0
+
+
+def fit_modified(backend: Backend, settings: Settings) -> Estimate:
+    data, runtime = backend.data, backend.runtime
+    assert data.modifiers is not None
+    if are_few(data.modifiers) and image_shape(data) is None:
+        return _fit_closed_form(backend, settings)
+    equation = LocalEquation.of(data, settings.cov_type, runtime.threads)
+    reduction, rows = learn_reduction(data, equation, settings.seed, runtime)
+    estimate = _fit_closed_form(replace(backend, data=_reduced(data, reduction, rows)), settings)
+    first_stage = replace(estimate.first_stage, rows=rows)
+    return replace(estimate, first_stage=first_stage, reduction=reduction)
+
+
+def _reduced(data: Data, reduction: Reduction, rows: Ints | None) -> Data:
+    """The rows that give moments, with features in place of the modifiers."""
+    assert data.modifiers is not None
+    taken = slice(None) if rows is None else rows
+    features, further = reduction(data.modifiers[taken])
+    weights, groups = data.weights, data.groups
+    return replace(
+        data,
+        outcome=data.outcome[taken],
+        treatment=data.treatment[taken],
+        controls=np.hstack([data.controls[taken], further]),
+        instruments=data.instruments[taken],
+        modifiers=features,
+        weights=None if weights is None else weights[taken] / weights[taken].mean(),
+        groups=None if groups is None else np.unique(groups[taken], return_inverse=True)[1],
+        index=data.index[taken],
+    )
+
+
+def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
+    data = backend.data
+    modifiers = np.asarray(data.modifiers, dtype=float)
+    standard = Scaling.of(modifiers, data.weights)(modifiers)
+    plain = LocalEquation.of(data, settings.cov_type, backend.runtime.threads)
+    main_effects, slopes = _learn_smoothness(plain, modifiers, standard)
+    columns = main_effects(modifiers)
+
+    stage = learn_instruments(backend, plain.with_added(columns), for_a_line=settings.is_linear)
+    instruments, record = stage.select()
+    assert isinstance(record.added, AddedControls)
+    equation = plain.with_modifiers(modifiers, columns).with_added(record.added(data.controls))
+    curvature, change = observe(stage.sample, instruments.columns, standard, slopes)
+    anchor = float(np.hypot(curvature, change)) if settings.trend == "linear" else None
+    priors = product_priors(equation, settings.kernels, settings.trend, slopes, anchor)
+    if settings.kernels is None:
+        priors = expecting_curvature(priors, equation, curvature)
+    products = interact(equation, instruments, standard, slopes)
+    stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
+    return Estimate("default", *fit_reweighted(stage, priors, settings), main_effects)
+
+
+def _learn_smoothness(
+    equation: LocalEquation, modifiers: Floats, standard: Floats
+) -> tuple[MainEffects, Floats]:
+    """The modifiers' main effects, and the lengthscales over which the slopes change.
+
+    Both come from ordinary regressions. Confounding biases a slope, but does not hide how fast it
+    changes, and these regressions are far less noisy than a reduced form.
+    """
+    responses = np.column_stack([equation.treatments, equation.response])
+    variables = list_variables(modifiers)
+    own = learn_lengthscales(standard, variables, np.ones((len(standard), 1)), responses)
+    # A main effect that is too coarse would hide detail in the slopes.
+    adjusted = equation.with_added(MainEffects.of(equation, modifiers, _FINER * own)(modifiers))
+    x = adjusted.treatments
+    left = residualize(x, adjusted.response, equation.weights)
+    slopes = learn_lengthscales(standard, variables, x, np.tile(left[:, None], x.shape[1]))
+    # Slopes are noisier than levels: where they change at all, they may share the level's detail.
+    slopes = np.where(slopes < IRRELEVANT, np.minimum(slopes, _SMOOTHER * own), slopes)
+    # The kernel has a main effect of its own, which these columns must be fine enough to cancel.
+    return MainEffects.of(equation, modifiers, _FINER * np.minimum(own, slopes)), slopes

@@ -1,0 +1,76 @@
+"""What an estimator returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._data.records import Data
+from .._first_stage.controls import AddedControls
+from .._first_stage.record import FirstStageFit
+from .._gp.posterior import Points, Posterior
+from .._modifiers.basis import MainEffects
+from .._modifiers.reduction import Reduction
+from .._modifiers.selection import SplineEffects
+from .._modifiers.varying import VaryingCurve
+from .._moments.equation import LocalEquation
+from .._moments.solve import KernelTable
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A fitted curve with its first stage, as plain arrays."""
+
+    estimator: str
+    """``"default"``, ``"2sls"``, ``"paper"`` or ``"minimax"``."""
+    curve: Posterior | VaryingCurve
+    models: KernelTable
+    first_stage: FirstStageFit
+    main_effects: MainEffects | SplineEffects | None = None
+    reduction: Reduction | None = None
+
+    @property
+    def posterior(self) -> Posterior:
+        """The curve of a closed-form method."""
+        assert isinstance(self.curve, Posterior)
+        return self.curve
+
+    @property
+    def has_uncertainty(self) -> bool:
+        return self.estimator != "minimax" and isinstance(self.curve, Posterior)
+
+    @property
+    def has_added_controls(self) -> bool:
+        added = self.first_stage.added
+        count = len(added.terms) if isinstance(added, AddedControls) else added.shape[1]
+        return bool(count) or self.main_effects is not None
+
+    def locate(self, treatment: Floats, controls: Floats, modifiers: NDArray[Any]) -> Points:
+        """Points on a curve that has modifiers."""
+        if isinstance(self.curve, VaryingCurve):
+            return Points(np.hstack([treatment, self.curve.coefficients(modifiers)]), controls)
+        controls, main_effects, features = self._expand(controls, modifiers)
+        return Points(np.hstack([treatment, features]), np.hstack([controls, main_effects]))
+
+    def rebuild(self, data: Data, cov_type: str, threads: int) -> LocalEquation:
+        """The equation of the first stage: its rows, with all that was projected out of them."""
+        rows, added = self.first_stage.index, self.first_stage.added
+        equation, controls = LocalEquation.of(data, cov_type, threads, rows), data.controls
+        if not isinstance(added, AddedControls):
+            return equation.with_added(added)
+        if data.modifiers is not None:
+            controls, main_effects, _ = self._expand(controls, data.modifiers)
+            equation = equation.with_added(equation.projection.orthonormalize(main_effects[rows]))
+        return equation.with_added(added(controls[rows]))
+
+    def _expand(self, controls: Floats, modifiers: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
+        """The controls with any that the modifiers add, their main effects, and their features."""
+        assert self.main_effects is not None
+        if self.reduction is not None:
+            modifiers, further = self.reduction(modifiers)
+            controls = np.hstack([controls, further])
+        return controls, self.main_effects(modifiers), modifiers

@@ -1,0 +1,144 @@
+"""The default second stage: moments weighted by the structural residual, iterated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._first_stage.learning import Instrumented
+from .._first_stage.record import FirstStageFit
+from .._first_stage.screening import Instruments
+from .._gp.posterior import Posterior
+from .._moments.equation import Equation
+from .._moments.solve import (
+    KernelPrior,
+    KernelTable,
+    LinearPrior,
+    Solved,
+    Sums,
+    accumulate,
+    average,
+    solve,
+)
+from .._moments.sums import Columns
+from .._types import Floats
+from .settings import Settings
+from .weighting import moment_variance
+
+_MAX_ITERATIONS = 5
+_SETTLED = 0.02
+"""Iteration stops when the residuals move by less than this share of their deviation."""
+_SLOPE_PRIOR = 10.0
+"""The slope's prior deviation, in deviations of the outcome per deviation of the treatment."""
+_MANY_MOMENTS = 20
+
+
+@dataclass(frozen=True)
+class _Weighting:
+    """The moments, with their variance under some residuals."""
+
+    instruments: Instruments
+    first_stage: FirstStageFit
+    residuals: Columns
+    variance: Floats
+
+
+def fit_reweighted(
+    stage: Instrumented,
+    priors: Sequence[KernelPrior],
+    settings: Settings,
+    *,
+    guarded: bool = True,
+) -> tuple[Posterior, KernelTable, FirstStageFit]:
+    """Average the priors. Unless ``guarded``, weak instruments are taken at face value.
+
+    Each round solves for a curve and weights the moments by its residuals. Where only a sample is
+    in memory a weighting costs a pass over the rows. So the first is that of constant noise, and
+    the one in hand is kept once the sample's residuals have stopped moving.
+    """
+    equation, sample, moments = stage.equation, stage.sample, stage.equation.moments
+    is_sampled, negligible = sample is not equation, settings.negligible_weight
+    offset = 0.0 if settings.trend == "none" else equation.level
+    linear = _linear_prior(equation, settings.trend, offset, flat=not guarded)
+
+    def weigh(residuals: Columns, errors: Columns | None) -> _Weighting:
+        instruments, record = stage.select()
+        strength = record.strength if guarded else None
+        variance = moment_variance(equation, instruments, strength, residuals, errors)
+        return _Weighting(instruments, record, residuals, variance)
+
+    def summed(phi: Columns) -> Sums:
+        columns = moments.stack([phi, equation.projection.exogenous])
+        return moments.batch(partial(accumulate, equation, columns, priors, offset))
+
+    response, seen = equation.response, sample.response
+    weighting = moments.preview(partial(weigh, response, response if is_sampled else None))
+    sums = summed(weighting.instruments.columns)
+    for step in range(1, _MAX_ITERATIONS + 1):
+        solved = _solve_curve(equation, sums, weighting.variance, priors, linear)
+        curve = average(solved, equation, np.inf, max(negligible, 1e-3))[0]
+        errors = sample.errors(curve)
+        residuals = sample.projection.remove(errors)
+        moved, size = map(sample.moments.mean_square, (residuals - seen, residuals))
+        settled, seen = moved <= _SETTLED**2 * size, residuals
+        if not is_sampled:
+            last = settled or step == _MAX_ITERATIONS
+            weighting = weigh(residuals, errors if last else None)
+        elif not (last := settled and step > 1):
+            errors = equation.errors(curve)
+            weighting = moments.batch(partial(weigh, equation.projection.remove(errors), errors))
+            sums = summed(weighting.instruments.columns)
+        if last:
+            break
+
+    phi = weighting.instruments.columns
+    if (q := phi.shape[1]) > _MANY_MOMENTS:
+        balanced = _decorrelate(equation, phi, weighting.variance[:q, :q], weighting.residuals)
+        sums = summed(balanced)
+        sums.outcome[:q] += moments.inner(phi - balanced, weighting.residuals)
+    solved = solve(sums, weighting.variance, priors, linear)
+    return *average(solved, equation, equation.sandwich.dof, negligible), weighting.first_stage
+
+
+def _solve_curve(
+    equation: Equation,
+    sums: Sums,
+    variance: Floats,
+    priors: Sequence[KernelPrior],
+    linear: LinearPrior,
+) -> list[Solved]:
+    """The instruments are orthogonal to the level and the controls, so those may be left out."""
+    if len(variance) < len(sums.outcome):
+        slopes = np.isin(np.arange(len(linear.free)), 1 + np.arange(equation.inputs.shape[1]))
+        sums, linear = sums.head(len(variance)), replace(linear, free=linear.free & slopes)
+    return solve(sums, variance, priors, linear)
+
+
+def _linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) -> LinearPrior:
+    """Flat, except for a very wide prior on the slopes that matters only when the data are mute."""
+    d, p = equation.n_treatments, len(equation.control_scaling.center)
+    modifiers = [False] * (equation.inputs.shape[1] - d)
+    free = np.array([trend != "none"] + [trend == "linear"] * d + modifiers + [True] * p)
+    rows = np.zeros((d if trend == "linear" and not flat else 0, len(free)))
+    if len(rows):
+        spread = (
+            equation.moments.inner(equation.treatments, equation.treatments) / equation.moments.nobs
+        )
+        rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (_SLOPE_PRIOR * equation.outcome_scale)
+    return LinearPrior(free, rows, offset)
+
+
+def _decorrelate(equation: Equation, phi: Columns, variance: Floats, residuals: Columns) -> Columns:
+    """Instruments whose sums with the curve's features are uncorrelated with the moments.
+
+    That correlation pulls an estimate toward ordinary regression, a little for each moment.
+    Reweighting the rows so that the moments balance removes it, as continuously updated GMM does.
+    """
+    moments, together = equation.moments, equation.dependence.together
+    imbalance = np.linalg.solve(variance, moments.inner(phi, residuals))
+    tilt = phi @ (equation.sandwich.correction * imbalance)
+    tilted = phi - moments.times_total(phi, tilt, residuals, together)
+    return equation.projection.remove(tilted, overwrite=True)

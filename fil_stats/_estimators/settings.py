@@ -1,0 +1,70 @@
+"""The options of a model and its fit, checked."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._gp.kernels import Kernel
+from .._learners.resolve import resolve_learner
+from .._moments.dependence import COV_TYPES
+from .._moments.solve import NEGLIGIBLE_WEIGHT
+from .._options import check_choice, check_count, check_flag
+from .._wording import NONE, Phrase
+from .priors import TRENDS, KernelSpec
+
+METHODS = ("crossfit", "paper", "minimax")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each field is the argument of `NPIV` or its ``fit`` with that name."""
+
+    kernels: Any = None
+    """It becomes a tuple of `KernelSpec`, or stays None for the default grid."""
+    trend: str = "linear"
+    learner: Any = "auto"
+    method: str = "crossfit"
+    folds: int = 2
+    cov_type: str = "robust"
+    seed: int = 0
+    average: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kernels", _check_kernels(self.kernels))
+        check_choice("trend", self.trend, TRENDS)
+        resolve_learner(self.learner)
+        check_flag("average", self.average)
+        check_choice("method", self.method, METHODS)
+        object.__setattr__(self, "folds", check_count("folds", self.folds))
+        check_choice("cov_type", self.cov_type, COV_TYPES)
+        object.__setattr__(self, "seed", check_count("seed", self.seed, minimum=0))
+
+    @property
+    def negligible_weight(self) -> float:
+        return NEGLIGIBLE_WEIGHT if self.average else 1.0
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the curve is assumed to be a line."""
+        return bool(self.kernels == ("linear",))
+
+    def learner_is(self, name: str) -> bool:
+        return isinstance(self.learner, str) and self.learner == name
+
+
+def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:
+    if kernel is None:
+        return None
+    kernels = tuple(kernel) if isinstance(kernel, list | tuple) else (kernel,)
+    if not kernels or not all(
+        isinstance(k, Kernel) or (isinstance(k, str) and k == "linear") for k in kernels
+    ):
+        error = ValueError if isinstance(kernel, str | list | tuple) else TypeError
+        own = Phrase(
+            "RBF(), Matern(), Polynomial()", "kernel_rbf(), kernel_matern(), kernel_polynomial()"
+        )
+        raise error(
+            f"kernel is {kernel!r}; the choices are {NONE}, 'linear', {own} or a list of them"
+        )
+    return kernels

@@ -1,0 +1,30 @@
+"""Two-stage least squares: a line, a linear first stage on all the rows, and no safeguards."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._first_stage.learning import Backend, learn_instruments
+from .._moments.equation import LocalEquation
+from .modified import fit_modified
+from .priors import factor_kernels, scale_kernels
+from .records import Estimate
+from .reweighting import fit_reweighted
+from .settings import Settings
+
+
+def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
+    if backend.data.modifiers is not None:
+        return replace(fit_modified(backend, settings), estimator="2sls")
+    sample = LocalEquation.of(backend.data, settings.cov_type, backend.runtime.threads)
+    (line,) = factor_kernels(sample, ["linear"], settings.trend)
+    stage = learn_instruments(backend, sample, [line.factor], for_a_line=True)
+    moved = stage.equation.moments.preview(stage.select)[0].n_linear
+    if moved < sample.n_treatments:
+        raise ValueError(
+            "two-stage least squares needs instruments that move each of the "
+            f"{sample.n_treatments} treatment(s) separately, and these move {moved}; add "
+            "instruments or drop a treatment"
+        )
+    priors = scale_kernels([line], stage.sample, settings.trend, stage.sample_instruments)
+    return Estimate("2sls", *fit_reweighted(stage, priors, settings, guarded=False))

@@ -1,0 +1,1 @@
+"""Gaussian processes as plain arrays: kernels, their factors, draws and the posterior."""

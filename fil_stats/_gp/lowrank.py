@@ -1,0 +1,137 @@
+"""Low-rank kernel factors, sums over rows and Gaussian solves: the face of the compiled core.
+
+Points ``x`` are always ``(n, d)``. ``derivative=j`` replaces the features by their derivative in
+column ``j``. Wrong shapes and values that are not finite raise ``ValueError``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
+from threading import RLock
+
+from .. import _core
+from .._runtime import blas_controller
+from .._types import Floats, Ints
+from .kernels import KernelShape
+
+_BLAS_SETTING = RLock()
+
+
+@dataclass(frozen=True)
+class KernelFactor:
+    """Features ``psi(x) = cholesky^-1 k(pivots, x)``, whose inner products approximate ``k``.
+
+    ``error`` is the largest variance that they miss among the points factored, relative to the
+    largest prior variance there.
+    """
+
+    shape: KernelShape
+    pivots: Floats
+    cholesky: Floats
+    error: float
+
+    @property
+    def rank(self) -> int:
+        """The number of features."""
+        return len(self.pivots)
+
+    def features(self, x: Floats, derivative: int | None = None) -> Floats:
+        """``psi(x)``, of shape ``(n, rank)``."""
+        return _core.features(_spec(self), x, derivative)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The posterior of ``w`` when ``b ~ N(B w, I)`` and ``w ~ N(0, v I)``, for S values of ``v``.
+
+    With ``V = directions``, the covariance is ``v (I - V'V + V' diag(retained) V)``.
+
+    Attributes
+    ----------
+    directions : (k, r)
+        The right singular vectors of ``B``, as rows; ``k = min(q, r)``.
+    mean : (S, r)
+    retained : (S, k)
+        ``1 / (1 + v s^2)`` for the singular values ``s``, largest first.
+    log_likelihood : (S,)
+        ``-(b' (I + v BB')^-1 b + log det(I + v BB')) / 2``.
+    """
+
+    directions: Floats
+    mean: Floats
+    retained: Floats
+    log_likelihood: Floats
+
+
+def factorize(
+    shape: KernelShape, x: Floats, tolerance: float, max_rank: int, threads: int = 1
+) -> KernelFactor:
+    """Pivoted Cholesky over the rows of ``x``, to ``tolerance`` (1e-14 at best) or ``max_rank``."""
+    with _quiet_blas(threads):
+        return KernelFactor(shape, *_core.factorize(shape.spec, x, tolerance, max_rank, threads))
+
+
+def moment_sums(
+    factors: Sequence[KernelFactor],
+    x: Floats,
+    left: Floats,
+    *,
+    derivative: int | None = None,
+    threads: int = 1,
+) -> list[Floats]:
+    """``left' psi(x)``, of shape ``(q, rank)``, for every factor in one pass over the rows."""
+    with _quiet_blas(threads):
+        return _core.moment_sums([_spec(f) for f in factors], x, left, derivative, threads)
+
+
+def evaluate(
+    factors: Sequence[KernelFactor],
+    coefficients: Sequence[Floats],
+    x: Floats,
+    *,
+    derivative: int | None = None,
+    threads: int = 1,
+) -> Floats:
+    """The sum over factors of ``psi(x) @ coefficients``, of shape ``(n,)``."""
+    with _quiet_blas(threads):
+        return _core.evaluate([_spec(f) for f in factors], coefficients, x, derivative, threads)
+
+
+def cross_products(
+    left: Floats, scale: Floats | None = None, groups: Ints | None = None, *, threads: int = 1
+) -> Floats:
+    """``T'T``, where ``T`` is ``scale[:, None] * left`` with the rows of each group added up."""
+    with _quiet_blas(threads):
+        return _core.cross_products(left, scale, groups, threads)
+
+
+def whiten(matrix: Floats, rhs: Floats) -> Floats:
+    """``A^-1 rhs``, where ``A`` is the lower Cholesky factor of ``matrix``."""
+    return _core.whiten(matrix, rhs)
+
+
+def solve_batch(
+    designs: Sequence[Floats], response: Floats, variances: Sequence[Floats], *, threads: int = 1
+) -> list[Solution]:
+    """Solve each design ``(q, r)`` for all of its prior variances, from one decomposition."""
+    with _quiet_blas(threads):
+        solved = _core.solve_batch(designs, response, variances, threads)
+    return [Solution(*parts) for parts in solved]
+
+
+def _spec(factor: KernelFactor) -> tuple[tuple[str, Floats, int], Floats, Floats]:
+    return factor.shape.spec, factor.pivots, factor.cholesky
+
+
+def _quiet_blas(threads: int) -> AbstractContextManager[None]:
+    """Keep BLAS to one thread while the core runs several of its own."""
+    return _single_threaded_blas() if threads > 1 else nullcontext()
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    # The setting is global, so callers that overlapped would put back each other's value.
+    with _BLAS_SETTING, blas_controller().limit(limits=1):
+        yield

@@ -1,0 +1,101 @@
+"""Where the curve's inputs lie: the points over which a kernel is factored, and how accurately."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .kernels import KernelShape, median_distance
+from .lowrank import KernelFactor, factorize
+
+_BULK_POINTS = 2000
+_TAIL_POINTS = 12
+_FILLED_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """When a factor is good enough: a share of the prior variance left out, or a rank."""
+
+    smooth_tolerance: float
+    matern_tolerance: float
+    max_rank: int
+    reach: float = 1.0
+    """Smooth kernels are factored over the data stretched by this much, as they extrapolate."""
+
+
+GIVEN_ACCURACY = Accuracy(1e-13, 1e-6, 1000, reach=1.5)
+GRID_ACCURACY = Accuracy(1e-8, 1e-4, 250)
+
+
+@dataclass(frozen=True)
+class Support:
+    """The standard inputs of the rows in memory, with the summaries that kernels are fitted to."""
+
+    inputs: Floats
+    weights: Floats | None
+
+    @cached_property
+    def typical_rows(self) -> Ints:
+        return typical_rows(self.inputs)
+
+    @cached_property
+    def median_distance(self) -> Floats:
+        return median_distance(self.inputs, self.weights)
+
+    @cached_property
+    def covering_points(self) -> Floats:
+        return covering_points(self.inputs)
+
+
+def factor_for(
+    shape: KernelShape, points: Floats, accuracy: Accuracy, threads: int = 1
+) -> KernelFactor:
+    """Factor a kernel over ``points``, which come from `covering_points`."""
+    if shape.family.startswith("matern"):
+        return factorize(shape, points, accuracy.matern_tolerance, accuracy.max_rank, threads)
+    if accuracy.reach > 1:
+        middle = (points.min(axis=0) + points.max(axis=0)) / 2
+        some = points[:: 1 + len(points) // _FILLED_POINTS]
+        points = np.vstack([points, middle + accuracy.reach * (some - middle)])
+    return factorize(shape, points, accuracy.smooth_tolerance, accuracy.max_rank, threads)
+
+
+def covering_points(x: Floats) -> Floats:
+    """A bounded set of points that stands for the rows: the bulk, the tails and the gaps.
+
+    Slopes at a discrete treatment's values depend on the curve between them, so gaps are filled.
+    """
+    if len(x) > _BULK_POINTS:
+        order = np.argpartition(x, (_TAIL_POINTS, len(x) - _TAIL_POINTS), axis=0)
+        ends = np.concatenate([order[:_TAIL_POINTS], order[-_TAIL_POINTS:]]).ravel()
+        x = x[np.concatenate([typical_rows(x, _BULK_POINTS), ends])]
+    x = _distinct(x)
+    if len(x) >= _FILLED_POINTS:
+        return x
+    partners = np.roll(x, -1, axis=0)[:-1]
+    steps = np.linspace(-0.1, 1.1, 2 + _FILLED_POINTS // len(x))[:, None, None]
+    return np.vstack([x, *(x[:-1] + steps * (partners - x[:-1]))])
+
+
+def typical_rows(x: Floats, count: int = 1000) -> Ints:
+    """Rows evenly spaced in sorted order: a sample that does not depend on the rows' order."""
+    if len(x) <= count:
+        return np.arange(len(x))
+    order = np.argsort(x[:, 0]) if x.shape[1] == 1 else np.lexsort(x.T)
+    picks: Ints = (2 * np.arange(count) + 1) * len(x) // (2 * count)
+    return order[picks]
+
+
+def is_saturated(x: Floats) -> bool:
+    """Whether a straight line passes through any values at the distinct rows of ``x``."""
+    for _ in range(x.shape[1] + 1):
+        x = x[np.any(x != x[:1], axis=1)]
+    return not len(x)
+
+
+def _distinct(x: Floats) -> Floats:
+    return np.unique(x[:, 0])[:, None] if x.shape[1] == 1 else np.unique(x, axis=0)

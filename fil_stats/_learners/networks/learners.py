@@ -1,0 +1,303 @@
+"""Neural networks as learners. torch is imported when one is fitted."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._runtime import Runtime
+from ..._types import Features, Ints
+from ..columns import FeatureScaler, count_columns, is_image
+from ..fitted import SECONDS_PER_PRODUCT, Fitted, blamed
+from ..linear import mean_target
+from ..parallel import side_by_side
+from ..protocol import Learner, Predictor, Task
+from ..validation import assign_folds, bounded, unit_weights
+from .inputs import ColumnInputs, ImageInputs, NetworkInputs, channels_height_width, standard_inputs
+from .settings import MLP, ConvNet
+
+if TYPE_CHECKING:
+    import torch
+
+    from .training import Network, Trainer
+
+MEMBERS = 4
+MAX_ROWS = 50_000
+_MAX_IMAGES = 20_000
+_VALIDATION_FOLDS = 10
+_SECONDS_PER_PIXEL = 5e-7
+_SECONDS_PER_STEP = 7e-4
+_SHRINKAGE = 2.5
+_PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
+_PAPER_STEPS = 20_000
+_PAPER_PATIENCE = (0, 100)
+_FACTORY_STEPS = 1_500
+
+
+def check_device(device: str) -> None:
+    """Refuse a device that is misspelt, or that this machine lacks."""
+    if not isinstance(device, str):
+        raise TypeError(f"device is {device!r}; give a name such as 'auto', 'cpu' or 'cuda'")
+    if device in {"auto", "cpu"}:
+        return
+    match = re.fullmatch(r"(cuda|mps|xpu)(?::(0|[1-9][0-9]*))?", device)
+    if match is None:
+        raise ValueError(
+            f"device is {device!r}; the choices are 'auto', 'cpu', 'cuda', 'cuda:N', 'mps', 'xpu'"
+        )
+    import torch
+
+    backend = getattr(torch, match[1], None)
+    count = backend.device_count() if backend is not None and backend.is_available() else 0
+    if int(match[2] or 0) >= count:
+        raise ValueError(
+            f"device is {device!r}, but torch finds {count} such devices here; use device='cpu'"
+        )
+
+
+def paper_network(features: Features) -> Learner:
+    """The paper's network for these features: convolutional for images, else 100-100-100."""
+    return _Paper("paper cnn" if is_image(features) else "paper mlp")
+
+
+@dataclass(frozen=True)
+class DenseLearner:
+    """An ensemble of fully connected networks."""
+
+    settings: MLP
+    name: str = "mlp"
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        """Fit every task."""
+        return _fit_each(self._fit_one, self.name, tasks, runtime)
+
+    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+        task = bounded(task, MAX_ROWS)
+        inputs = ColumnInputs(FeatureScaler.fit(task.features, task.rows))
+        folds = assign_folds(len(task.rows), task.groups, MEMBERS, task.seed)
+        network, cost = train_ensemble(self.settings, task, inputs, folds, runtime)
+        return Fitted(self.name, network, cost, self)
+
+
+def train_ensemble(
+    settings: MLP, task: Task, inputs: ColumnInputs, folds: Ints, runtime: Runtime
+) -> tuple[Network, float]:
+    """A network with one member trained without each fold, and its cost."""
+    from .architectures import Dense
+    from .training import one_thread
+
+    held = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
+    width = count_columns(task.features) if inputs.columns is None else len(inputs.columns)
+    with one_thread():
+        build = partial(Dense, settings, width, task.targets.shape[1], len(held))
+        trainer = _prepare(build, task, inputs, runtime, settings.weight_decay, len(held))
+        trainer.anneal(
+            held,
+            steps=settings.steps,
+            batch_size=settings.batch_size,
+            rate=settings.learning_rate,
+            shrinkage=settings.sparsity * _SHRINKAGE * math.sqrt(math.log(width) / len(task.rows)),
+            runtime=runtime,
+        )
+    return trainer.network, _cost(trainer, settings.batch_size)
+
+
+@dataclass(frozen=True)
+class ConvLearner:
+    """A convolutional network."""
+
+    settings: ConvNet
+    name: str = "cnn"
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        """Fit every task."""
+        if not is_image(tasks[0].features):
+            raise ValueError(
+                f"learner {self.name!r} needs images (n, height, width[, channels]), and the "
+                f"instruments have shape {tasks[0].features.shape}; use learner='mlp' or 'auto'"
+            )
+        return _fit_each(self._fit_one, self.name, tasks, runtime)
+
+    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+        from .architectures import Convolutional
+
+        settings, task = self.settings, bounded(task, _MAX_IMAGES)
+        shape = channels_height_width(task.features)
+        build = partial(Convolutional, settings, shape, task.targets.shape[1])
+        trainer = _prepare(build, task, ImageInputs.fit(task), runtime, settings.weight_decay)
+        trainer.anneal(
+            [_validation_rows(task)],
+            steps=settings.epochs * math.ceil(len(task.rows) / settings.batch_size),
+            batch_size=settings.batch_size,
+            rate=settings.learning_rate,
+            shrinkage=0.0,
+            runtime=runtime,
+        )
+        return Fitted(self.name, trainer.network, _cost(trainer, settings.batch_size), self)
+
+
+@dataclass(frozen=True)
+class FactoryLearner:
+    """A user's ``factory(inputs, outputs) -> torch.nn.Module``."""
+
+    factory: Callable[[Any, int], Any]
+    name: str
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        """Fit the tasks in turn, since the module draws from torch's one global generator."""
+        return _fit_each(self._fit_one, self.name, tasks, replace(runtime, threads=1))
+
+    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+        import torch
+
+        from .training import pick_device
+
+        task = bounded(task, _MAX_IMAGES if is_image(task.features) else MAX_ROWS)
+        device = pick_device(runtime.device)
+        others = [] if device.type == "cpu" else [device.index or 0]
+        with torch.random.fork_rng(others, device_type=device.type if others else "cuda"):
+            torch.default_generator.manual_seed(task.seed)
+            for index in others:
+                state = torch.Generator(device).manual_seed(task.seed).get_state()
+                getattr(torch, device.type).set_rng_state(state, index)
+            trainer = _prepare(
+                partial(self._build, task), task, standard_inputs(task), runtime, 0.1
+            )
+            trainer.anneal(
+                [_validation_rows(task)],
+                steps=min(_FACTORY_STEPS, max(len(task.rows), 240)),
+                batch_size=128,
+                rate=3e-3,
+                shrinkage=0.0,
+                runtime=runtime,
+            )
+        return Fitted(self.name, trainer.network, _cost(trainer, 128), self)
+
+    def _build(self, task: Task, generator: torch.Generator) -> torch.nn.Module:
+        from copy import deepcopy
+
+        import torch
+
+        from .architectures import Single
+
+        features, outputs = task.features, task.targets.shape[1]
+        shape = channels_height_width(features) if is_image(features) else count_columns(features)
+        module = self.factory(shape, outputs)
+        if not isinstance(module, torch.nn.Module):
+            raise TypeError(f"it returned a {type(module).__name__}, not a torch.nn.Module")
+        # A factory may hand out the same pretrained layers every time; folds must not share them.
+        model = Single(deepcopy(module), outputs).to(generator.device).float().eval()
+        with torch.no_grad():  # Lazy layers get their shapes from a first batch.
+            model(
+                torch.from_numpy(standard_inputs(task)(features, task.rows[:2]))[None].to(
+                    generator.device
+                )
+            )
+        return model
+
+
+@dataclass(frozen=True)
+class _Paper:
+    """The paper's network, stopped early on the task's holdout or else on a tenth of its rows."""
+
+    name: str
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        return _fit_each(self._fit_one, self.name, tasks, runtime)
+
+    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+        from .architectures import Dense, PaperConvolutional
+
+        features, outputs = task.features, task.targets.shape[1]
+        task = bounded(task, _MAX_IMAGES if is_image(features) else MAX_ROWS)
+        build: Callable[[torch.Generator], torch.nn.Module]
+        inputs: NetworkInputs
+        if is_image(features):
+            inputs = ImageInputs.fit(task)
+            build = partial(PaperConvolutional, channels_height_width(features), outputs)
+        else:
+            inputs = ColumnInputs(
+                FeatureScaler.fit(features, task.rows, by_deviation=True), bound=1e6
+            )
+            build = partial(Dense, _PAPER_MLP, count_columns(features), outputs, 1, sharp=False)
+        joined, held = _with_holdout(task)
+        trainer = _prepare(build, joined, inputs, runtime, 1e-4, rescale=False)
+        epochs = math.ceil(_PAPER_STEPS / math.ceil(len(task.rows) / 256))
+        rounds = (trainer.epoch(held, 256) for _ in range(epochs))
+        trainer.until_worse(held, rounds, 1e-3, _PAPER_PATIENCE, runtime)
+        return Fitted(self.name, trainer.network, _cost(trainer, 256), self)
+
+
+def _with_holdout(task: Task) -> tuple[Task, Ints]:
+    """The task with its holdout appended, and where that lies."""
+    if task.holdout is None:
+        return task, _validation_rows(task)
+    rows, targets = task.holdout
+    extra = bounded(Task(task.features, rows, targets, task.seed), MAX_ROWS)
+    joined = Task(
+        task.features,
+        np.concatenate([task.rows, extra.rows]),
+        np.vstack([task.targets, extra.targets]),
+        task.seed,
+        np.concatenate([unit_weights(task), unit_weights(extra)]),
+    )
+    return joined, np.arange(len(task.rows), len(joined.rows))
+
+
+def _fit_each(
+    fit_one: Callable[[Task, Runtime], Predictor],
+    name: str,
+    tasks: Sequence[Task],
+    runtime: Runtime,
+) -> list[Predictor]:
+    from .training import one_thread
+
+    def work(task: Task) -> Predictor:
+        with blamed(name), one_thread():
+            return fit_one(task, runtime)
+
+    return side_by_side(work, tasks, runtime)
+
+
+def _prepare(
+    build: Callable[[torch.Generator], torch.nn.Module],
+    task: Task,
+    inputs: NetworkInputs,
+    runtime: Runtime,
+    weight_decay: float,
+    members: int = 1,
+    *,
+    rescale: bool = True,
+) -> Trainer:
+    import torch
+
+    from .training import Network, Trainer, pick_device
+
+    device = pick_device(runtime.device)
+    model = build(torch.Generator(device).manual_seed(task.seed)).float()
+    mean, scale = np.zeros(task.targets.shape[1]), 1.0
+    if rescale:
+        mean, scale = mean_target(task), float(task.targets.std(axis=0).max()) or 1.0
+    network = Network(model, inputs, members, device, mean, scale)
+    return Trainer(network, task, weight_decay)
+
+
+def _validation_rows(task: Task) -> Ints:
+    folds = assign_folds(len(task.rows), task.groups, _VALIDATION_FOLDS, task.seed)
+    return np.flatnonzero(folds == 0)
+
+
+def _cost(trainer: Trainer, batch_size: int) -> float:
+    # A filter's weights are used at many pixels, a dense layer's once.
+    pixels = math.prod(trainer.features.shape[1:3]) / 16
+    products = sum(p.numel() * (pixels if p.ndim == 4 else 1) for p in trainer.optimiser.parameters)
+    step = _SECONDS_PER_STEP + 2.5 * batch_size * products * SECONDS_PER_PRODUCT
+    if trainer.features.ndim > 2:  # Shifting, pooling and normalising dominate a small network.
+        step += batch_size * math.prod(trainer.features.shape[1:3]) * _SECONDS_PER_PIXEL
+    return float(trainer.optimiser.count * step)

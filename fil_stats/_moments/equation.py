@@ -1,0 +1,201 @@
+"""The structural equation, with what is projected out and which rows are dependent."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._data.records import Data
+from .._gp.nonlinear import NonlinearBasis, count_components
+from .._gp.posterior import Points, Posterior, Scaling
+from .._gp.support import Support
+from .._types import Features, Floats, Ints
+from .dependence import COV_TYPES, Dependence, Sandwich
+from .projection import Projection
+from .sums import Columns, Moments, RowMoments
+
+_ALL = slice(None)
+
+
+@dataclass(frozen=True)
+class Equation(ABC):
+    """``outcome = f(inputs) + controls @ b + error`` over all the rows, wherever they are."""
+
+    moments: Moments
+    projection: Projection
+    dependence: Dependence
+    outcome: Columns
+    level: float
+    """About the outcome's mean, to be taken from it before it is summed."""
+    input_scaling: Scaling
+    control_scaling: Scaling
+    n_treatments: int
+    """The treatments are this many of the inputs; any others are modifiers."""
+    n_instruments: int | None
+    """The raw instruments' columns; None for images."""
+
+    @property
+    @abstractmethod
+    def inputs(self) -> Columns:
+        """The curve's arguments, in standard units."""
+
+    @property
+    @abstractmethod
+    def controls(self) -> Columns:
+        """The controls, in standard units."""
+
+    @abstractmethod
+    def errors(self, curve: Posterior) -> Columns:
+        """The outcome less the curve, with the controls' contribution left in."""
+
+    @abstractmethod
+    def nonlinear(self, count: int) -> Columns:
+        """Up to ``count`` leading components of the inputs' `NonlinearBasis`."""
+
+    @abstractmethod
+    def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
+        """Orthonormal columns that span them given the projection; None if too many to read."""
+
+    @cached_property
+    def sandwich(self) -> Sandwich:
+        return Sandwich(self.moments, self.dependence, self.projection.dof + self.n_treatments)
+
+    @property
+    def n_components(self) -> int:
+        """How many nonlinear components the rows can support."""
+        return count_components(self.sandwich.units, self.n_treatments)
+
+    @cached_property
+    def treatments(self) -> Columns:
+        """The standard treatments, less what the controls predict."""
+        return self.projection.remove(self.inputs[:, : self.n_treatments])
+
+    @cached_property
+    def response(self) -> Columns:
+        """The outcome, less what the controls predict."""
+        return self.projection.remove(self.outcome - self.level)
+
+    @cached_property
+    def outcome_scale(self) -> float:
+        """The deviation of ``response``, kept positive when the controls explain everything."""
+        floor = 1e-16 * self.moments.mean_square(self.outcome - self.level)
+        return float(np.sqrt(max(self.moments.mean_square(self.response), floor)))
+
+    def unexplained(self, columns: Columns, by: Columns, *, overwrite: bool = False) -> Columns:
+        """The residuals of ``columns`` on the orthonormal columns ``by`` alone."""
+        return Projection(self.moments, by).remove(columns, overwrite=overwrite)
+
+
+@dataclass(frozen=True)
+class LocalEquation(Equation):
+    """The equation on rows that are in memory: all of them, a half or a sample."""
+
+    moments: RowMoments
+    outcome: Floats
+    points: Points
+    """The inputs and controls, in the data's units."""
+    support: Support
+    instruments: Features
+    rows: Ints | slice
+    """Which rows of ``instruments`` these are."""
+
+    @classmethod
+    def of(
+        cls, data: Data, cov_type: str, threads: int = 1, rows: Ints | slice = _ALL
+    ) -> LocalEquation:
+        """Some rows of the data, standardised as the whole data are."""
+        inputs, controls = (Scaling.of(x, data.weights) for x in (data.treatment, data.controls))
+        labels = () if data.groups is None else (data.groups,)
+        moments = RowMoments(inputs(data.treatment), data.weights, labels, threads).take(rows)
+        return cls(
+            moments=moments,
+            projection=Projection.of(moments, controls(data.controls[rows])),
+            dependence=COV_TYPES[cov_type],
+            outcome=data.outcome[rows],
+            level=float(data.outcome[rows].mean()),
+            input_scaling=inputs,
+            control_scaling=controls,
+            n_treatments=data.treatment.shape[1],
+            n_instruments=data.instruments.shape[1] if data.instruments.ndim == 2 else None,
+            points=Points(data.treatment[rows], data.controls[rows]),
+            support=Support(moments.inputs, moments.weights),
+            instruments=data.instruments,
+            rows=rows,
+        )
+
+    def take(self, rows: Ints) -> LocalEquation:
+        """Some of the rows, in the same standard units."""
+        moments = self.moments.take(rows)
+        return replace(
+            self,
+            moments=moments,
+            projection=self.projection.take(moments, rows),
+            outcome=self.outcome[rows],
+            points=self.points[rows],
+            support=Support(moments.inputs, moments.weights),
+            rows=np.arange(self.instruments.shape[0])[self.rows][rows],
+        )
+
+    def with_added(self, columns: Floats) -> LocalEquation:
+        """The instruments must not predict ``columns`` either."""
+        if not columns.shape[1]:
+            return self
+        return replace(self, projection=self.projection.extended(columns))
+
+    def with_modifiers(self, modifiers: Floats, main_effects: Floats) -> LocalEquation:
+        """The modifiers join the curve's inputs, and their main effects join the controls."""
+        inputs = np.hstack([self.points.inputs, modifiers])
+        controls = np.hstack([self.raw_controls, main_effects])
+        input_scaling, control_scaling = (Scaling.of(x, self.weights) for x in (inputs, controls))
+        moments = replace(self.moments, inputs=input_scaling(inputs))
+        return replace(
+            self,
+            moments=moments,
+            projection=Projection.of(moments, control_scaling(controls)),
+            input_scaling=input_scaling,
+            control_scaling=control_scaling,
+            points=Points(inputs, controls),
+            support=Support(moments.inputs, self.weights),
+        )
+
+    @property
+    def weights(self) -> Floats | None:
+        return self.moments.weights
+
+    @property
+    def clusters(self) -> Ints | None:
+        """Rows with the same code must share a fold."""
+        return self.moments.codes(self.dependence.together)
+
+    @property
+    def inputs(self) -> Floats:
+        return self.moments.inputs
+
+    @property
+    def raw_controls(self) -> Floats:
+        assert self.points.controls is not None
+        return self.points.controls
+
+    @property
+    def controls(self) -> Floats:
+        return self.control_scaling(self.raw_controls)
+
+    @cached_property
+    def nonlinear_basis(self) -> NonlinearBasis:
+        return NonlinearBasis.of(self.support, self.moments.threads)
+
+    def nonlinear(self, count: int) -> Floats:
+        return self.nonlinear_basis(self.inputs, count) if count else self.inputs[:, :0]
+
+    def errors(self, curve: Posterior) -> Floats:
+        return self.outcome - curve.mean(Points(self.points.inputs), self.moments.threads)
+
+    def raw_instruments(self, max_cells: float = np.inf) -> Floats | None:
+        if self.n_instruments is None or np.prod(self.instruments.shape) > max_cells:
+            return None
+        chosen = self.instruments[self.rows]
+        raw = np.asarray(chosen if isinstance(chosen, np.ndarray) else chosen.toarray(), float)
+        return np.asarray(self.projection.orthonormalize(raw - raw.mean(axis=0)))

@@ -1,0 +1,1 @@
+"""Sharing a process with R, and exchanging plain values with it."""

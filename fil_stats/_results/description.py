@@ -1,0 +1,154 @@
+"""What was fitted, in words and in a few points of the curve, for the summaries of Python and R."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from .._data.columns import counted
+from .._fit import Fit
+from .._inference.effects import two_values
+from .._inference.prediction import Prediction
+from .._modifiers.reduction import Reduction
+from .._modifiers.varying import VaryingCurve
+from .coefficients import CoefficientTable
+from .slices import Slices, Variable
+
+_QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
+_LIST_LENGTH = 110
+
+
+def model_rows(fit: Fit) -> Iterator[tuple[str, str]]:
+    data, names = fit.data, fit.data.names
+    yield "Outcome:", names.outcome
+    yield "Treatment:", abbreviate(names.treatments)
+    yield "Instruments:", _role(names.instruments, data.instruments.shape)
+    yield "Controls:", abbreviate(names.controls) or "none"
+    if data.modifiers is not None:
+        yield "Modifiers:", _role(names.modifiers, data.modifiers.shape)
+    if fit.estimate.reduction is not None:
+        yield "Features:", _features(fit, fit.estimate.reduction)
+    rows = f"{fit.nobs:,} used, {data.n_missing + data.n_zero_weight:,} dropped"
+    if data.extra is not None:
+        rows += f", {len(data.extra.treatment):,} more in the first stage"
+    yield "Rows:", rows
+    if data.weights is not None:
+        yield "Weights:", names.weights or "given"
+    yield "Method:", _method(fit)
+    if fit.has_uncertainty:
+        clusters = ""
+        if data.groups is not None:
+            count = int(data.groups.max()) + 1 if fit.totals is None else fit.totals.units
+            clusters = f", {counted(count, 'cluster')} by {names.groups}"
+        yield "Covariance:", CoefficientTable(fit).cov_type + clusters
+    stage = fit.estimate.first_stage
+    idle = stage.is_raw and fit.settings.method == "crossfit"
+    yield "Learner:", stage.learner + " (no better than the raw instruments)" * idle
+    if fit.has_uncertainty:
+        yield "Kernel:", _heaviest_kernel(fit)
+
+
+def _features(fit: Fit, reduction: Reduction) -> str:
+    """What stands for many modifiers in the curve."""
+    kept = [fit.data.names.modifiers[j] for j in reduction.kept]
+    parts = [abbreviate(kept)] if kept else []
+    if (rows := fit.estimate.first_stage.rows) is not None:
+        parts.append(
+            f"{reduction.n_learned} learned without the {len(rows):,} rows that fit the curve"
+        )
+    return (
+        f"{' and '.join(parts)}. The intervals take the features as given: they are for the "
+        "average curve of rows with the same features."
+    )
+
+
+def _method(fit: Fit) -> str:
+    settings = fit.settings
+    if fit.estimate.estimator == "2sls":
+        return "two-stage least squares"
+    folds = f", {counted(settings.folds, 'fold')}" if settings.method == "crossfit" else ""
+    return f"{settings.method}{folds}, seed {settings.seed}"
+
+
+def _role(names: Sequence[str], shape: tuple[int, ...]) -> str:
+    return f"images of {' x '.join(map(str, shape[1:]))}" if len(shape) > 2 else abbreviate(names)
+
+
+def abbreviate(names: Sequence[str]) -> str:
+    ends = np.cumsum([len(name) + 2 for name in names[:_LIST_LENGTH]])
+    if len(names) < 3 or ends[-1] <= _LIST_LENGTH:
+        return ", ".join(names)
+    shown = max(int(np.searchsorted(ends, _LIST_LENGTH / 3)), 1)
+    return f"{', '.join(names[:shown])}, ..., {names[-1]} ({len(names):,} in all)"
+
+
+def _heaviest_kernel(fit: Fit) -> str:
+    """The kernel and lengthscale with the most weight, summed over its variances."""
+    shapes = (
+        CoefficientTable(fit)
+        .model_weights.groupby(["kernel", "lengthscale"], sort=False)["weight"]
+        .sum()
+    )
+    (label, lengthscale), weight = max(zip(shapes.index, shapes, strict=True), key=lambda s: s[1])
+    text = str(label)
+    if not text.startswith(("linear", "Polynomial")):
+        text += f", lengthscale {', '.join(f'{v:.3g}' for v in np.atleast_1d(lengthscale))}"
+    return text if len(shapes) == 1 else f"{text} (heaviest of {len(shapes)}, weight {weight:.0%})"
+
+
+def meaning(fit: Fit, treatment: Variable) -> str:
+    name, outcome = treatment.name, fit.data.names.outcome
+    if len(treatment.levels) > 2:
+        return f"{name}: the effect on {outcome} of each level, against {treatment.levels[0]}."
+    if values := two_values(treatment.values):
+        low, high = map(treatment.text, values)
+        return f"{name}: high minus low, the average effect on {outcome} of {high} against {low}."
+    return f"{name}: the average derivative, or the mean change in {outcome} per unit of {name}."
+
+
+@dataclass(frozen=True)
+class CurveTable:
+    """The curve and its slope at quantiles of one treatment."""
+
+    treatment: Variable
+    table: pd.DataFrame
+    """``quantile``, ``value``, ``curve`` and ``slope``; those with ``.lwr`` and ``.upr``."""
+    precision: dict[str, float]
+    """For the curve and the slope, the size of a difference that matters."""
+    held: str
+
+
+def curve_tables(fit: Fit, slices: Slices, alpha: float) -> Iterator[CurveTable]:
+    """One for each continuous treatment."""
+    for treatment in slices.treatments:
+        if treatment.levels or two_values(treatment.values):
+            continue
+        values, first = np.unique(treatment.quantiles(_QUANTILES), return_index=True)
+        wanted = {"curve": slices.points(treatment, values)}
+        if _has_slope(fit):
+            wanted["slope"] = replace(wanted["curve"], derivative=treatment.columns.start)
+        table, precision = {"quantile": np.take(_QUANTILES, first), "value": values}, {}
+        for name, points in wanted.items():
+            if fit.has_uncertainty:
+                prediction = Prediction(fit.estimate.posterior, points, pd.RangeIndex(len(points)))
+                table[name], precision[name] = prediction.predicted_mean, prediction.se_mean.min()
+                table[f"{name}.lwr"], table[f"{name}.upr"] = prediction.conf_int(alpha).T
+            else:
+                mean = table[name] = fit.estimate.curve.mean(points)
+                precision[name] = (np.ptp(mean) if name == "curve" else np.abs(mean).max()) / 10
+        held = slices.held(treatment)
+        if slices.images is not None:
+            held.append("the modifier at the first row's image")
+        if fit.data.names.controls:
+            held.append("the controls at their means")
+        yield CurveTable(treatment, pd.DataFrame(table), precision, abbreviate(held))
+
+
+def _has_slope(fit: Fit) -> bool:
+    curve = fit.estimate.curve
+    if isinstance(curve, VaryingCurve):
+        return curve.draws.shape.family != "matern12"
+    return all(part.factor.shape.family != "matern12" for part in curve.components)

@@ -1,0 +1,117 @@
+"""From the arguments of ``plot`` to a drawing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..._data.columns import level_text, listing
+from ..._data.encoder import read_images
+from ..._fit import Fit
+from ..._options import check_alpha, check_choice, check_flag
+from ..slices import Slices, Variable
+from .curve import Group, plot_curve
+from .first_stage import plot_first_stage
+
+_KINDS = ("curve", "derivative", "first_stage")
+_QUANTILES = (0.1, 0.5, 0.9)
+_FEW_LEVELS = 5
+_IMAGES = 3
+
+
+def plot(
+    fit: Fit,
+    kind: str = "curve",
+    *,
+    alpha: float = 0.05,
+    treatment: str | None = None,
+    modifier: str | None = None,
+    at: Any = None,
+    band: bool = True,
+    unadjusted: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the curve, its derivative or the first stage."""
+    check_choice("kind", kind, _KINDS)
+    alpha = check_alpha(alpha)
+    band, unadjusted = check_flag("band", band), check_flag("unadjusted", unadjusted)
+    if ax is not None and not isinstance(ax, Axes):
+        raise TypeError(f"ax is of type {type(ax).__name__}; give one matplotlib Axes, or None")
+    if (modifier is not None or at is not None) and (
+        kind == "first_stage" or fit.data.modifiers is None
+    ):
+        raise ValueError(
+            "modifier and at apply to the curve of a model with modifiers; leave them out"
+        )
+    if kind == "first_stage":
+        names = fit.data.names.treatments
+        name = names[0] if treatment is None else check_choice("treatment", treatment, names)
+        return plot_first_stage(fit, names.index(name), alpha, ax)
+    slices = Slices(fit)
+    along = _pick("treatment", treatment, slices.treatments)
+    across = _pick("modifier", modifier, slices.modifiers) if slices.modifiers else None
+    if slices.images is not None:
+        if modifier is not None:
+            check_choice("modifier", modifier, fit.data.names.modifiers)
+        groups = _image_groups(slices.images, at)
+    else:
+        groups = [Group("Causal estimate")] if across is None else _groups(slices, across, at)
+    return plot_curve(
+        fit,
+        slices,
+        along,
+        groups,
+        held=slices.held(along, across),
+        derivative=kind == "derivative",
+        alpha=alpha,
+        band=band,
+        unadjusted=unadjusted,
+        ax=ax,
+    )
+
+
+def _pick(argument: str, name: str | None, variables: list[Variable]) -> Variable:
+    named = {variable.name: variable for variable in variables}
+    return variables[0] if name is None else named[check_choice(argument, name, named)]
+
+
+def _groups(slices: Slices, modifier: Variable, at: Any) -> list[Group]:
+    values = _usual_values(modifier) if at is None else _given_values(modifier, at)
+    rows = slices.modifier_rows(modifier, values)
+    return [Group(modifier.describe(value), row) for value, row in zip(values, rows, strict=True)]
+
+
+def _usual_values(modifier: Variable) -> list[float]:
+    """All of a few values, the most common of many categories, or else some quantiles."""
+    values, counts = np.unique(modifier.values, return_counts=True)
+    if modifier.levels or len(values) <= _FEW_LEVELS:
+        return sorted(values[np.argsort(-counts, kind="stable")[:_FEW_LEVELS]].tolist())
+    return sorted(set(modifier.quantiles(_QUANTILES).tolist()))
+
+
+def _given_values(modifier: Variable, at: Any) -> list[float]:
+    given = np.atleast_1d(np.asarray(at, dtype=object))
+    wanted = f"among {listing(modifier.levels)}" if modifier.levels else "finite numbers"
+    refusal = ValueError(f"at is {at!r}; give values of {modifier.name!r}, {wanted}")
+    try:
+        items = [item.item() if isinstance(item, np.generic) else item for item in given]
+        values = [
+            float(modifier.levels.index(level_text(item)) if modifier.levels else item)
+            for item in items
+        ]
+    except (TypeError, ValueError):
+        raise refusal from None
+    if given.ndim != 1 or not values or not np.isfinite(values).all():
+        raise refusal
+    return values
+
+
+def _image_groups(images: Any, at: Any) -> list[Group]:
+    if at is None:
+        return [Group(f"Image in row {j}", image) for j, image in enumerate(images[:_IMAGES])]
+    given = read_images(at, images.shape[1:], "at")
+    if not len(given):
+        raise ValueError("at has no images; give at least one")
+    return [Group(f"Image {j}", image) for j, image in enumerate(given, 1)]

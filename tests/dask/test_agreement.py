@@ -1,0 +1,189 @@
+"""A fit over a cluster's partitions against the fit in memory."""
+
+import os
+
+import dask.dataframe as dd
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import get_task_stream
+
+import fil_stats as fil
+from fil_stats._dask import partitions, sampling
+from fil_stats._estimators import reweighting
+
+pytestmark = pytest.mark.usefixtures("client")
+
+LINE = {"kernel": "linear", "learner": "linear"}
+CLUSTERED = {"cov_type": "cluster", "groups": "town"}
+TESTS = ("overid_test", "linearity_test", "exogeneity_test")
+GRID = np.linspace(-2, 2, 9)
+
+
+def assert_same(found, expected, at):
+    assert (found.nobs, found.df_resid) == (expected.nobs, expected.df_resid)
+    pd.testing.assert_series_equal(found.params, expected.params, rtol=1e-7)
+    pd.testing.assert_frame_equal(found.cov_params(), expected.cov_params(), rtol=1e-6, atol=1e-12)
+    curves = (
+        results.get_prediction(at).summary_frame().iloc[:, :4] for results in (found, expected)
+    )
+    pd.testing.assert_frame_equal(*curves, rtol=1e-6)
+    assert found.scale == pytest.approx(expected.scale)
+    assert found.first_stage.f_statistic == pytest.approx(expected.first_stage.f_statistic)
+    for test in (*TESTS, "anderson_rubin"):
+        ours, theirs = getattr(found, test)(), getattr(expected, test)()
+        assert (ours.reason, ours.df) == (theirs.reason, theirs.df)
+        assert ours.statistic == pytest.approx(theirs.statistic, rel=1e-6, nan_ok=True)
+    sets = (results.anderson_rubin(0.01).intervals for results in (found, expected))
+    np.testing.assert_allclose(*sets, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"cov_type": "nonrobust"}, CLUSTERED])
+def test_two_stage_least_squares_is_exact(data, partitioned, options, monkeypatch):
+    monkeypatch.setattr(partitions, "_CLUSTERS_PER_TASK", 200)
+    formula = "y ~ np.log(size) + region + rare + C(code) + [x + treated ~ a * b + I(a > 1)]"
+    found, expected = (
+        fil.NPIV.from_formula(formula, frame, weights="weight", **LINE).fit(folds=1, **options)
+        for frame in (partitioned(data), data)
+    )
+    assert {"region[T.north]", "rare", "C(code)[T.1]"} <= set(found.params.index)
+    assert len(found._fit.data.outcome) < len(data) / 5
+    assert_same(found, expected, data[["x", "treated"]].iloc[::2000])
+
+
+def test_dropped_rows_and_dtypes_that_differ_among_partitions(data, partitioned):
+    data = data.assign(town=data.town.astype(float))
+    data.loc[[0, 10, 5000], "a"] = np.nan
+    data.loc[[20, 21], "town"] = np.nan
+    data.loc[30:34, "weight"] = 0.0
+    data.loc[40, "region"] = "seen once"
+
+    def narrowed(part):
+        whole = part.astype({"town": int}) if part.town.notna().all() else part
+        return whole.astype({"region": "category"})
+
+    def fit(frame):
+        with pytest.warns(fil.MissingDataWarning, match="Dropped 3 of 9,000 rows .* 'a'"):
+            model = fil.NPIV.from_formula("y ~ region + [x ~ a]", frame, weights="weight", **LINE)
+        with pytest.warns(fil.MissingDataWarning, match="'town'"):
+            return model.fit(folds=1, **CLUSTERED)
+
+    found = fit(partitioned(data, narrowed))
+    assert found.nobs == len(data) - 3 - 2 - 5 - 1
+    assert_same(found, fit(data), GRID)
+    assert "8,989 used, 10 dropped" in found.summary().as_text()
+
+
+@pytest.mark.parametrize(
+    ("formula", "model", "options"),
+    [
+        ("y ~ w + region + [x ~ a + b + c + d]", {}, {}),
+        ("y ~ bs(w, df=5) + [x ~ a + b]", {"weights": "weight", "learner": "ridge"}, CLUSTERED),
+    ],
+)
+def test_a_curve_agrees_within_its_standard_error(data, partitioned, formula, model, options):
+    found, expected = (
+        fil.NPIV.from_formula(formula, frame, **model).fit(**options)
+        for frame in (partitioned(data), data)
+    )
+    assert abs(found.params.x - expected.params.x) < 0.5 * expected.bse.x
+    assert found.bse.x == pytest.approx(expected.bse.x, rel=0.15)
+    ours, theirs = found.get_prediction(GRID), expected.get_prediction(GRID)
+    gaps = (ours.predicted_mean - theirs.predicted_mean) / theirs.se_mean
+    assert np.sqrt(np.mean(gaps**2)) < 0.6
+    assert np.median(ours.se_mean / theirs.se_mean) == pytest.approx(1, abs=0.25)
+    assert found.scale == pytest.approx(expected.scale, rel=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, CLUSTERED])
+def test_the_tests_of_a_curve_agree(data, partitioned, options):
+    found, expected = (
+        fil.NPIV.from_formula("y ~ w + region + [x ~ a + b + c]", frame).fit(**options)
+        for frame in (partitioned(data), data)
+    )
+    for test in TESTS:
+        ours, theirs = getattr(found, test)(), getattr(expected, test)()
+        assert ours.df == theirs.df > 0
+        assert ours.statistic == pytest.approx(theirs.statistic, rel=0.15, abs=0.5)
+    ours, theirs = found.anderson_rubin(), expected.anderson_rubin()
+    assert ours.statistic == pytest.approx(theirs.statistic, rel=0.1)
+
+
+@pytest.mark.parametrize("options", [{}, CLUSTERED])
+def test_the_correction_for_many_moments_is_the_same(data, partitioned, options, monkeypatch):
+    """With the whole data as the sample and least squares, only the backend differs."""
+    monkeypatch.setattr(sampling, "SAMPLE_ROWS", len(data))
+    monkeypatch.setattr(reweighting, "_SETTLED", 1e-4)
+    monkeypatch.setattr(reweighting, "_MAX_ITERATIONS", 30)
+
+    def fit(frame, threshold):
+        monkeypatch.setattr(reweighting, "_MANY_MOMENTS", threshold)
+        formula, kernel = "y ~ w + [x ~ bs(a, df=6) + b]", fil.Polynomial(2, variance=1.0)
+        model = fil.NPIV.from_formula(formula, frame, kernel=kernel, learner="linear")
+        return model.fit(folds=1, **options).predict(GRID)
+
+    found, expected, uncorrected = fit(partitioned(data), 2), fit(data, 2), fit(data, 100)
+    assert np.abs(found - expected).max() < 0.01 * np.abs(uncorrected - expected).max()
+
+
+def test_noise_is_no_instrument_even_for_a_learner_that_memorises(data, partitioned):
+    from sklearn.neighbors import KNeighborsRegressor
+
+    learner = KNeighborsRegressor(1)
+    model = fil.NPIV.from_formula(
+        "y ~ [x ~ c + d + e + weight]", partitioned(data), learner=learner
+    )
+    with pytest.warns(fil.WeakInstrumentWarning, match="do not bound the effect"):
+        results = model.fit()
+    assert results.bse.x > 1
+
+
+def test_an_instrument_too_weak_for_the_sample_is_strong_in_the_whole():
+    rng = np.random.default_rng(1)
+    z, u = rng.normal(size=(2, 100_000))
+    frame = pd.DataFrame({"z": z, "x": 0.03 * z + u}).eval("y = 2 * x + @u")
+    options = {"kernel": "linear", "learner": "ridge"}
+    model = fil.NPIV.from_formula("y ~ [x ~ z]", dd.from_pandas(frame, npartitions=10), **options)
+    sample, results = model._source.data, model.fit()
+    assert sample.nobs * np.corrcoef(sample.treatment.T, sample.instruments.T)[0, 1] ** 2 < 10
+    assert results.first_stage.f_statistic > 50
+    assert results.params.x == pytest.approx(2, abs=3 * results.bse.x)
+
+
+def test_simulations_on_the_cluster_equal_those_in_serial(data):
+    results = fil.NPIV.from_formula("y ~ [x ~ a]", data[::30], learner="ridge").fit()
+
+    def studies(n_jobs):
+        design = fil.designs.curve("sin", n=200)
+        study = fil.coverage_study(design, 3, n_jobs=n_jobs, learner="ridge")
+        both = study, results.check_coverage(3, n_jobs=n_jobs)
+        return pd.concat(each.replications.drop(columns="seconds") for each in both)
+
+    with joblib.parallel_config(backend="dask"), get_task_stream() as stream:
+        spread = studies(None)
+    assert len(stream.data) >= 2
+    pd.testing.assert_frame_equal(spread, studies(1))
+
+
+def test_a_fit_survives_a_worker_that_stops_midway(data, client, tmp_path):
+    data.to_parquet(tmp_path / "data.parquet", row_group_size=1500)
+    fuse, last = tmp_path / "fuse", data.y.iloc[-1]
+
+    def stop_once(part):
+        """Ends the worker that reads the last partition for the second time after arming."""
+        if fuse.exists() and (part.y == last).any():
+            fuse.write_text(reads := fuse.read_text() + "+")
+            if reads == "++":
+                os._exit(1)
+        return part
+
+    frame = dd.read_parquet(tmp_path / "data.parquet", split_row_groups=True)
+    frame = frame.map_partitions(stop_once, meta=frame.dtypes.to_dict())
+    model = fil.NPIV.from_formula("y ~ w + [x ~ a + b]", frame, learner="ridge")
+    calm, before = model.fit(), set(client.run(os.getpid).values())
+    fuse.write_text("")
+    shaken = model.fit()
+    client.wait_for_workers(2, timeout=120)
+    assert len(before - set(client.run(os.getpid).values())) == 1
+    pd.testing.assert_frame_equal(shaken.conf_int(), calm.conf_int(), check_exact=True)
