@@ -26,6 +26,7 @@ from fil_stats._estimators.reweighting import fit_reweighted
 from fil_stats._estimators.settings import Settings
 from fil_stats._first_stage.learning import learn_instruments
 from fil_stats._gp.posterior import Posterior
+from fil_stats._moments.dependence import Dependence
 from fil_stats._moments.equation import LocalEquation
 from fil_stats._moments.solve import KernelPrior
 from fil_stats._runtime import Runtime, count_threads
@@ -103,7 +104,7 @@ def engel(args: Namespace) -> Row:
 def second_stage(args: Namespace) -> Row:
     """From learned instruments to the posterior, kernel factors included."""
     data = designs.curve("sin", n=5000, dim=100).sample(0).model()._source.data
-    settings, equation = Settings(), LocalEquation.of(data, "robust")
+    settings, equation = Settings(), LocalEquation.of(data, Dependence())
     stage = learn_instruments(make_backend(data, settings, Runtime()), equation, for_a_line=False)
 
     def solve() -> tuple[list[KernelPrior], Posterior]:

@@ -11,7 +11,7 @@ from ._gp.kernels import RBF, Matern, Polynomial
 from ._gp.prior import sample_gp
 from ._inference.anderson_rubin import ConfidenceSet
 from ._inference.hypothesis import HypothesisTest
-from ._inference.prediction import Contrast, CredibleBall, Prediction
+from ._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
 from ._learners import MLP, ConvNet
 from ._model import NPIV, NPIVResults, load
 from ._r.learners import RLearner
@@ -30,6 +30,7 @@ __all__ = [
     "MLP",
     "NPIV",
     "RBF",
+    "AverageEffect",
     "ConfidenceSet",
     "Contrast",
     "ConvNet",

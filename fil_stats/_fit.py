@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ._absorb import FixedEffects
 from ._data import Data
 from ._data.images import count_plain, flatten, image_shape
 from ._estimators.records import Estimate
 from ._estimators.settings import Settings
+from ._gp.mixture import Mixture
 from ._gp.posterior import Functionals, Points, Scaling
 from ._inference.anderson_rubin import AndersonRubin, ConfidenceSet
 from ._inference.catalog import SPECIFICATION_TESTS
 from ._inference.effects import average_effects, two_values
 from ._inference.hypothesis import HypothesisTest
+from ._inference.intervals import EffectDistribution
+from ._inference.margin import Margin
+from ._inference.regressions import LinearFits
 from ._linalg import SPANNED, regress
+from ._modifiers.variables import are_few
 from ._moments.equation import LocalEquation
 from ._runtime import count_threads
 from ._types import Floats
 
+NOT_STORED = "it needs every row in memory, and this fit is to a Dask data frame"
 _MODIFIED = "it is for a curve without modifiers"
 
 
@@ -41,6 +48,20 @@ class Totals:
     """Each treatment's average effect."""
     tests: dict[str, HypothesisTest]
     anderson_rubin: AndersonRubin | str
+    margin: Margin | None = None
+    regressions: LinearFits | None = None
+    """A file of version 1 has neither these nor the margin."""
+    absorbed_levels: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """What the controls' added terms changed. Each array has a row without them and one with."""
+
+    f_statistics: Floats
+    estimates: Floats
+    """The average effects, and then those at the instruments' margin."""
+    errors: Floats
 
 
 @dataclass(frozen=True)
@@ -52,6 +73,7 @@ class Fit:
     estimate: Estimate
     totals: Totals | None = None
     """With these, ``data`` is only a sample of the rows, and the first stage keeps none."""
+    sensitivity: Sensitivity | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
@@ -75,12 +97,13 @@ class Fit:
 
     @property
     def clusters(self) -> tuple[int, float]:
-        """How many there are, and how many equal ones they are worth."""
+        """How many there are in the coarsest clustering, and how many equal ones they are worth."""
         if self.totals is not None:
             return self.totals.units, self.totals.effective_units
         rows, groups, weights = self.estimate.first_stage.index, self.data.groups, self.data.weights
-        assert groups is not None
-        sizes = np.bincount(groups[rows], None if weights is None else weights[rows])
+        sizes = np.bincount(
+            min(groups, key=np.max)[rows], None if weights is None else weights[rows]
+        )
         return int(np.count_nonzero(sizes)), float(sizes.sum() ** 2 / np.sum(sizes**2))
 
     def locate(
@@ -121,30 +144,117 @@ class Fit:
         """The fit's own rows."""
         return self.locate(self.data.treatment, self.data.controls, self.data.modifiers)
 
+    @property
+    def absorbed_levels(self) -> tuple[int, ...]:
+        if self.totals is not None:
+            return self.totals.absorbed_levels
+        return tuple(int(codes.max()) + 1 for codes in self.data.absorbed)
+
     @cached_property
     def fitted(self) -> Floats:
+        """The curve, the controls' contribution and any absorbed effects."""
         self.require_rows("each row's fitted value or residual", "call predict() on partitions")
-        return self.estimate.curve.mean(self.points, count_threads())
+        fitted = self.estimate.curve.mean(self.points, count_threads())
+        if not self.data.absorbed:
+            return fitted
+        effects = FixedEffects(self.data.absorbed, self.data.weights)
+        return self.data.outcome - effects.remove(self.data.outcome - fitted, overwrite=True)
 
     @cached_property
     def equation(self) -> LocalEquation:
         """The rows that gave moments."""
         self.require_rows("this diagnostic")
-        return self.estimate.rebuild(self.data, self.settings.cov_type, count_threads())
+        textbook = self.estimate.estimator == "2sls" and self.data.modifiers is None
+        dependence = self.settings.dependence(self.data, textbook=textbook)
+        return self.estimate.rebuild(self.data, dependence, count_threads())
+
+    @cached_property
+    def treatment_values(self) -> list[tuple[float, float] | None]:
+        """The low and high values of each treatment that has only two."""
+        return [two_values(column) for column in self.data.treatment.T]
+
+    @property
+    def steps(self) -> tuple[float, ...]:
+        """By how many units each treatment moves in its effect."""
+        return tuple(1.0 if pair is None else pair[1] - pair[0] for pair in self.treatment_values)
+
+    @cached_property
+    def effects(self) -> Functionals:
+        """Each treatment's average effect."""
+        if self.totals is not None:
+            return self.totals.effects
+        return self.average(np.ones(self.nobs) if self.data.weights is None else self.data.weights)
+
+    def average(self, weights: Floats) -> Functionals:
+        """Each treatment's effect, averaged over the rows with these weights."""
+        shares, inputs = weights / weights.sum(), self.points.inputs
+        return average_effects(
+            self.estimate.posterior, inputs, shares, self.treatment_values, count_threads()
+        )
+
+    @cached_property
+    def _margin(self) -> Margin | None:
+        if self.totals is not None:
+            return self.totals.margin
+        stage = self.estimate.first_stage
+        return Margin.of(self.equation, stage, (self.data.outcome - self.fitted)[stage.index])
+
+    @property
+    def margin(self) -> Margin | None:
+        """None for a line, whose averages are all one; and where the instruments have no margin."""
+        return None if self.settings.is_linear and self.data.modifiers is None else self._margin
+
+    def at_margin(self, margin: Margin | None) -> EffectDistribution:
+        """The effects at a margin or, without one, over all the rows."""
+        if margin is None:
+            return self.distribution(self.effects)
+        return self._beside_robust_set(margin.mixture(self.steps))
 
     @cached_property
     def coefficients(self) -> Functionals:
         """Each treatment's average effect, then the controls' coefficients."""
-        posterior, data = self.estimate.posterior, self.data
-        if self.totals is None:
-            shares = (np.ones(data.nobs) if data.weights is None else data.weights) / data.nobs
-            values = [two_values(column) for column in data.treatment.T]
-            effects = average_effects(
-                posterior, self.points.inputs, shares, values, count_threads()
+        slopes = self.estimate.posterior.control_slopes(self.data.controls.shape[1])
+        return Functionals.stack([self.effects, slopes])
+
+    def distribution(self, functionals: Functionals) -> EffectDistribution:
+        """Of functionals that begin with an effect of each treatment."""
+        return self._beside_robust_set(
+            self.estimate.posterior.marginals(functionals, len(self.steps))
+        )
+
+    def _beside_robust_set(self, mixture: Mixture) -> EffectDistribution:
+        weakest = self.estimate.first_stage.strength.f_statistics.min()
+        if not (self.estimate.follows_robust_set and EffectDistribution.needs_test(weakest)):
+            return EffectDistribution(mixture)
+        test = None if isinstance(self._anderson_rubin, str) else self._anderson_rubin
+        return EffectDistribution(mixture, test, weakest, self.steps)
+
+    def unidentified(self, alpha: float) -> NDArray[np.bool_]:
+        """The treatments whose effects the default method does not bound at this level."""
+        count, estimate = self.data.treatment.shape[1], self.estimate
+        if estimate.estimator != "default":
+            return np.zeros(count, dtype=bool)
+        unbounded = np.isinf(self.distribution(self.effects).interval(alpha)).any(axis=1)
+        is_mute = (
+            estimate.posterior.slope_errors is None
+            and not estimate.first_stage.strength.is_identified
+        )
+        return np.asarray(unbounded | is_mute)
+
+    @cached_property
+    def regressions(self) -> LinearFits | None:
+        """The linear fits, with any plain modifiers among their controls."""
+        if self.totals is not None:
+            return self.totals.regressions
+        data = self.data
+        equation = LocalEquation.of(
+            data, self.settings.dependence(data, textbook=True), count_threads()
+        )
+        if data.modifiers is not None and are_few(data.modifiers):
+            equation = equation.with_added(
+                equation.projection.orthonormalize(np.array(data.modifiers, float))
             )
-        else:
-            effects = self.totals.effects
-        return Functionals.stack([effects, posterior.control_slopes(data.controls.shape[1])])
+        return LinearFits.of(equation, nested=self.estimate.first_stage.nested)
 
     @cached_property
     def _tests(self) -> dict[str, HypothesisTest]:
@@ -160,14 +270,21 @@ class Fit:
             )
         return self._tests[name]
 
-    def anderson_rubin(self, alpha: float) -> ConfidenceSet:
-        test = self._anderson_rubin
-        return ConfidenceSet(alpha, reason=test) if isinstance(test, str) else test.invert(alpha)
+    @property
+    def has_robust_set(self) -> bool:
+        return not isinstance(self._anderson_rubin, str)
+
+    def anderson_rubin(self, alpha: float, column: int = 0) -> ConfidenceSet:
+        test, names = self._anderson_rubin, self.data.names.treatments
+        found = (
+            ConfidenceSet(alpha, reason=test)
+            if isinstance(test, str)
+            else test.invert(alpha, column)
+        )
+        return replace(found, treatment=names[column] if len(names) > 1 else None)
 
     @cached_property
     def _anderson_rubin(self) -> AndersonRubin | str:
         if self.totals is not None:
             return self.totals.anderson_rubin
-        if self.data.modifiers is not None:
-            return _MODIFIED
         return AndersonRubin.of(self.equation, self.estimate.first_stage)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
+from ._adjusting import fit_adjusted
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data.source import Source
-from ._estimators.choose import choose_recipe, make_backend
+from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
 from ._fit import Fit
 from ._learners.networks.learners import check_device
@@ -21,6 +25,7 @@ def fit_model(
     source: Source,
     settings: Settings,
     groups: Any = None,
+    time: Any = None,
     *,
     n_jobs: int | None = None,
     device: str = "auto",
@@ -29,32 +34,41 @@ def fit_model(
     """Run the estimator that the settings describe, and warn of what to distrust."""
     check_device(device)
     runtime = Runtime(count_threads(n_jobs), device, progress)
-    _check_groups(settings, groups)
+    _check_dependence(settings, groups, time)
     with runtime.limit_threads():
         if isinstance(source, PartitionedSource):
-            fit = fit_partitions(source.partitions(groups), settings, runtime)
+            fit = fit_partitions(source.partitions(settings, groups), settings, runtime)
         else:
-            data = source.data if groups is None else source.with_groups(groups)
-            backend = make_backend(data, settings, runtime)
-            fit = Fit(data, settings, choose_recipe(backend, settings)(backend, settings))
+            data = source.data
+            if groups is not None or time is not None:
+                data = source.with_dependence(groups, time)
+            elif settings.cov_type == "hac":
+                data = replace(data, times=np.arange(data.nobs))
+            fit = fit_adjusted(make_backend(data, settings, runtime), settings)
     for caution in list_cautions(fit):
         if caution.category is not None:
             warn(caution.message, caution.category)
     return fit
 
 
-def _check_groups(settings: Settings, groups: Any) -> None:
-    if settings.cov_type != "cluster":
-        if groups is not None:
-            given = Phrase("groups were", "cluster was")
-            raise ValueError(
-                f"{given} given with cov_type={settings.cov_type!r}, which would ignore "
-                f"{Phrase('them', 'it')}; pass cov_type='cluster'"
-            )
-    elif settings.method != "crossfit":
+def _check_dependence(settings: Settings, groups: Any, time: Any) -> None:
+    cov_type = settings.cov_type
+    if groups is not None and cov_type != "cluster":
+        given, them = Phrase("groups were", "cluster was"), Phrase("them", "it")
         raise ValueError(
-            f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
+            f"{given} given with cov_type={cov_type!r}, which would ignore {them}; pass "
             "cov_type='cluster'"
         )
-    elif groups is None:
+    for name, value in (("time", time), ("lags", settings.lags)):
+        if value is not None and cov_type != "hac":
+            raise ValueError(
+                f"{name} was given with cov_type={cov_type!r}, which would ignore it; pass "
+                "cov_type='hac'"
+            )
+    if cov_type in ("cluster", "hac") and settings.method != "crossfit":
+        raise ValueError(
+            f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
+            f"cov_type={cov_type!r}"
+        )
+    if cov_type == "cluster" and groups is None:
         raise ValueError(f"cov_type='cluster' needs {GROUPS}: an array or a column name")

@@ -8,11 +8,14 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any, Literal
 
+import numpy as np
+
 from ._coverage.bootstrap import check_coverage
 from ._coverage.study import CoverageStudy
 from ._dask.source import PartitionedSource, is_dask_frame
 from ._data import Source, from_arrays, from_formula
 from ._data.images import join_images
+from ._data.labels import Dependent
 from ._estimators.priors import KernelSpec
 from ._estimators.settings import Settings
 from ._fit import Fit
@@ -55,6 +58,12 @@ class NPIV:
     first_stage_data
         More rows for the first stage, without an outcome: ``(instruments, treatment)``, or a data
         frame after a formula.
+    absorb
+        Fixed effects: a column of labels for each factor. They have no rows in ``params``, and
+        predictions hold them at their mean. Rows that have a level to themselves are dropped.
+    adjust
+        ``"auto"`` adds nonlinear terms of the controls where leaving them out would bias the
+        curve. ``"linear"`` uses the controls exactly as they are.
 
     Examples
     --------
@@ -77,8 +86,10 @@ class NPIV:
         learner: Any = "auto",
         missing: str = "drop",
         first_stage_data: Any = None,
+        absorb: Any = None,
+        adjust: str = "auto",
     ) -> None:
-        self._settings = Settings(kernel, trend, learner)
+        self._settings = Settings(kernel, trend, learner, adjust=adjust)
         self._source = from_arrays(
             outcome,
             treatment,
@@ -88,6 +99,7 @@ class NPIV:
             weights=weights,
             missing=missing,
             first_stage_data=first_stage_data,
+            absorb=absorb,
         )
 
     @classmethod
@@ -103,24 +115,28 @@ class NPIV:
         learner: Any = "auto",
         missing: str = "drop",
         first_stage_data: Any = None,
+        absorb: Any = None,
+        adjust: str = "auto",
     ) -> NPIV:
         """Build the model from a formula and a data frame.
 
         Parameters
         ----------
         formula
-            ``y ~ w + [x ~ z]``, ``y ~ w | x | z`` or ``y ~ x + w | z + w``, with controls w,
-            treatments x and instruments z. An intercept is always implied.
+            ``y ~ w + [x ~ z]``, ``y ~ w | x | z``, ``y ~ x + w | z + w`` or ``y ~ w | fe | x ~ z``,
+            with controls w, treatments x, instruments z and absorbed factors fe.
+            An intercept is always implied.
         data
             A pandas or polars frame, or a dict of columns. A Dask data frame is fitted partition by
-            partition, without modifiers; its weights and clusters must be columns, given by name.
-        modifiers, weights
-            Column names, or arrays. The other options are those of `NPIV`.
+            partition, without modifiers; its weights, clusters and factors are given by name.
+        modifiers, weights, absorb
+            Column names, or arrays. ``absorb="state^year"`` is the interaction of two factors. The
+            other options are those of `NPIV`.
         """
         caller = sys._getframe(1)
         context: Mapping[str, Any] = {**caller.f_globals, **caller.f_locals}
         model = cls.__new__(cls)
-        model._settings = Settings(kernel, trend, learner)
+        model._settings = Settings(kernel, trend, learner, adjust=adjust)
         read = PartitionedSource.from_formula if is_dask_frame(data) else from_formula
         model._source = read(
             formula,
@@ -129,14 +145,15 @@ class NPIV:
             weights=weights,
             missing=missing,
             first_stage_data=first_stage_data,
+            absorb=absorb,
             context=context,
         )
         return model
 
     @classmethod
     def _of(cls, fit: Fit) -> NPIV:
-        """The model as it was built. Clusters belong to a call of ``fit``, and not to it."""
-        data = replace(fit.data, groups=None, names=replace(fit.data.names, groups=None))
+        """The model as it was built. Clusters and times belong to a call of ``fit``."""
+        data = Dependent().attach(fit.data, np.arange(0))
         model = cls.__new__(cls)
         model._settings = fit.settings
         model._source = Source(data) if fit.totals is None else PartitionedSource(data, fit.nobs)
@@ -174,6 +191,9 @@ class NPIV:
         n_jobs: int | None = None,
         device: str = "auto",
         progress: bool | Literal["auto"] = "auto",
+        time: Any = None,
+        lags: int | None = None,
+        splits: int | None = None,
     ) -> NPIVResults:
         """Learn the instruments and estimate the curve.
 
@@ -187,9 +207,17 @@ class NPIV:
             Each fold's instruments are learned on the others. 1 means no splitting: with
             ``kernel="linear", learner="linear"`` that is two-stage least squares.
         cov_type
-            ``"robust"``, ``"nonrobust"``, or ``"cluster"`` with ``groups``.
+            ``"robust"``, ``"nonrobust"``, ``"cluster"`` with ``groups``, or ``"hac"``.
         groups
-            Each row's cluster: an array or, after a formula, a column name.
+            Each row's cluster: an array or, after a formula, a column name. Several columns, or a
+            list of names, cluster in several ways.
+        time, lags
+            For ``"hac"``: each row's time, given like ``groups``, and how many distinct times
+            apart rows may be dependent. By default the rows' order, and about ``1.3 sqrt(times)``.
+            The errors are Newey and West's or, where times repeat, Driscoll and Kraay's.
+        splits
+            How often to repeat the split into folds. By default, until the seed hardly matters;
+            and a learner with closed-form leave-one-out predictions needs no split.
         average
             Whether to average the candidate kernels. False keeps the best alone, and intervals then
             ignore that it was chosen.
@@ -209,9 +237,11 @@ class NPIV:
             cov_type=cov_type,
             seed=seed,
             average=average,
+            lags=lags,
+            splits=splits,
         )
         fit = fit_model(
-            self._source, settings, groups, n_jobs=n_jobs, device=device, progress=progress
+            self._source, settings, groups, time, n_jobs=n_jobs, device=device, progress=progress
         )
         return NPIVResults(self, fit)
 

@@ -55,6 +55,19 @@ def test_getting_started(run):
     assert page.figures == 1
 
 
+def test_panel(run):
+    page = run("panel")
+    assert page.two_stage.params["lfare"] == pytest.approx(page.reference.coef()["lfare"])
+    assert page.two_stage.bse["lfare"] == pytest.approx(page.reference.se()["lfare"])
+    table, ((low, high),) = page.results.compare(), page.robust.intervals
+    assert table.lower["curve"] <= low < -1
+    assert np.diff(table.loc[["2sls", "curve"]].eval("upper - lower")) > 0
+    assert 0 < table.upper["2sls"] < high <= table.upper["curve"]
+    assert page.margin.predicted_mean == pytest.approx([table.estimate["curve"]], abs=0.05)
+    assert "the shape is the prior's" in page.results.plot().get_title("left")
+    assert page.figures == 1
+
+
 def test_many_instruments(run):
     with pytest.warns(fil.WeakInstrumentWarning) as caught:
         page = run("many_instruments")

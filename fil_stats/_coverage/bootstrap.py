@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._data.arrays import from_arrays
+from .._data.records import Data
 from .._estimators.settings import Settings
 from .._fit import Fit
 from .._fitting import fit_model
@@ -58,6 +59,9 @@ class WildBootstrap:
     modifiers: NDArray[Any] | None = None
     weights: Floats | None = None
     groups: NDArray[Any] | None = None
+    """Rows with the same label share a sign."""
+    data: Data | None = None
+    """The fit's own, for its clusters, times and absorbed factors."""
     settings: Settings = field(default_factory=Settings)
     name: str = "data simulated from the fit"
 
@@ -77,7 +81,10 @@ class WildBootstrap:
             controls=data.controls if data.controls.shape[1] else None,
             modifiers=data.modifiers,
             weights=data.weights,
-            groups=data.groups,
+            groups=min(
+                equation.dependence.blocks(equation.moments.labels, 2), key=np.max, default=None
+            ),
+            data=data,
             settings=fit.settings,
         )
 
@@ -106,17 +113,24 @@ class WildBootstrap:
             average_effect=true_effects(self.curve, treatment, modifiers, weights),
             _curve=partial(_raised, self.curve, float(level)),
             settings=self.settings,
+            data=self.data,
         )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Resample(Simulated):
     settings: Settings
+    data: Data | None
 
     def fit(self, *, seed: int = 0, **options: Any) -> Results:
+        assert self.data is not None
         columns = self.outcome, self.treatment, self.instruments, self.controls
-        source = from_arrays(*columns, modifiers=self.modifiers, weights=self.weights)
-        return Results(fit_model(source, replace(self.settings, seed=seed), self.groups, **options))
+        absorb, groups = list(self.data.absorbed) or None, list(self.data.groups) or None
+        source = from_arrays(
+            *columns, modifiers=self.modifiers, weights=self.weights, absorb=absorb
+        )
+        settings = replace(self.settings, seed=seed)
+        return Results(fit_model(source, settings, groups, self.data.times, **options))
 
 
 def _curve(fit: Fit, treatment: Floats, modifiers: Any) -> Floats:

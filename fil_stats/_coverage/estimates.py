@@ -22,6 +22,8 @@ def simulated_mean(values: pd.Series) -> SimulatedMean:
     from scipy.stats import t
     from statsmodels.stats.proportion import proportion_confint
 
+    if np.isinf(values).any():  # Some interval was unbounded.
+        return SimulatedMean(np.inf, np.nan, np.nan, np.inf)
     name, count = str(values.name), int(values.count())
     mean, se = float(values.mean()), float(values.std() / np.sqrt(count))
     if name.startswith(_YES_OR_NO):

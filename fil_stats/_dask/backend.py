@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from .._first_stage.collapsing import TrainingRows
-from .._first_stage.controls import AddedControls
-from .._first_stage.crossfit import Learned, Splitter, mean_scores
-from .._first_stage.features import FEW_INSTRUMENTS, few_raw_instruments
-from .._first_stage.learning import Backend
+from .._first_stage.crossfit import mean_scores
+from .._first_stage.features import can_be_swept, few_raw_instruments
+from .._first_stage.folds import Blocking
+from .._first_stage.learning import Backend, least_squares
+from .._first_stage.predictions import Learned
+from .._first_stage.splitting import Splitter
 from .._first_stage.targets import Targets
 from .._gp.lowrank import KernelFactor
 from .._gp.nonlinear import count_components
@@ -22,12 +25,14 @@ from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
 from .._types import Features, Floats
+from .batches import Batch, Folds
 from .columns import KnownColumns, basis_mixing
 from .equation import PartitionedEquation
 from .moments import PartitionMoments
-from .partitions import Folds, Partitions
+from .partitions import Partitions
 
 _MAX_LEAST_SQUARES_COLUMNS = 1_000
+_ALWAYS_SUMMED = 32
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,6 @@ class PartitionedBackend(Backend):
     """``data`` is the sample of ``table``."""
 
     table: Partitions
-    assign: Folds
     tests_nonlinearity: bool
     equations: list[PartitionedEquation] = field(default_factory=list)
     """What `predict` made, from which the fit's last sums are taken."""
@@ -43,12 +47,21 @@ class PartitionedBackend(Backend):
     def predict(
         self,
         sample: LocalEquation,
-        added: AddedControls,
         targets: Targets,
         factors: Sequence[KernelFactor],
     ) -> Learned:
-        features, labels = self.data.instruments, self.assign(self.table.unit_keys)
-        rows = TrainingRows.of(sample, features, targets.columns)
+        table, features, within = self.table, self.data.instruments, None
+        # A worker knows the keys of clusters and absorbed factors, but not those of dummies.
+        plain = replace(sample, moments=replace(sample.moments, coded=()))
+        counts = () if table.absorbed is None else table.absorbed.effects.counts
+        blocking = Blocking.of(plain, self.folds, [table.nobs / count for count in counts])
+        folds = Folds.balanced(table.keys, blocking.sources, self.folds, self.rng)
+        if table.absorbed and not self.least_squares and can_be_swept(features):
+            within = table.effects_of(partial(Batch.encode, role="instrument"), folds)
+            assert within is not None
+            features = within(features, table.absorbed.lookup(table.keys.absorbed))
+        rows = TrainingRows.of(sample, features, targets.columns, blocking.blocks)
+        labels = folds(table.keys)
         splitter = Splitter(rows, targets, self.folds, self.rng)
         predictors = self.learner.fit(splitter.tasks(labels), self.runtime)
         d, k = sample.n_treatments, targets.columns.shape[1]
@@ -59,32 +72,37 @@ class PartitionedBackend(Backend):
         known = KnownColumns(
             Scaling.of(sample.outcome[:, None]),
             sample.input_scaling,
-            added,
-            basis_mixing(sample, added),
+            self.added,
+            basis_mixing(sample, self.added),
             sample.nonlinear_basis,
             count_components(self.table.nobs, d) * (1 + self.tests_nonlinearity),
             self._raw_scaler(),
             applied,
             k * bool(applied),
+            within,
         )
-        moments = PartitionMoments(self.table, self.assign, known, factors)
+        moments = PartitionMoments(table, folds, known, factors)
         equation = PartitionedEquation.of(moments, sample, known.outcome)
         self.equations.append(equation)
         wanted = moments.stack(
             [equation.inputs, equation.nonlinear(k - d - 1), moments.known("outcome")]
         )
-        if applied:
-            predictions, raw = moments.known("predictions"), few_raw_instruments(equation)
-            # Two rows or clusters make each other's instrument err only if both reach the sample.
-            entangled = moments.nobs * sample.sandwich.units / equation.sandwich.units
-            noise = entangled * _learning_error(sample, features, applied)
-        else:
-            predictions = wanted - equation.unexplained(wanted, equation.raw_instruments())
-            raw, noise = wanted[:, :0], np.zeros((k, k))
-        name = Counter(predictor.name for predictor in predictors).most_common(1)[0][0]
-        scores = mean_scores(predictors)
+        if not applied:
+            return replace(least_squares(equation, wanted), in_sample=in_sample)
+        # Two rows or clusters make each other's instrument err only if both reach the sample.
+        entangled = moments.nobs * sample.sandwich.units / equation.sandwich.units
         return Learned(
-            equation, predictions, wanted, raw, noise, bool(applied), 1, name, scores, in_sample
+            equation=equation,
+            predictions=moments.known("predictions"),
+            targets=wanted,
+            raw=few_raw_instruments(equation),
+            noise=entangled * _learning_error(sample, features, applied, self.folds),
+            out_of_fold=True,
+            splits=1,
+            learner=Counter(predictor.name for predictor in applied).most_common(1)[0][0],
+            scores=mean_scores(applied),
+            in_sample=in_sample,
+            nested=blocking.nested,
         )
 
     def _raw_scaler(self) -> FeatureScaler | None:
@@ -97,16 +115,18 @@ class PartitionedBackend(Backend):
                 f"instrument columns, and there are {count:,}; give 2 or more folds"
             )
         testable = min(MAX_RAW_COLUMNS, MAX_RAW_CELLS // self.table.nobs)
-        if not self.least_squares and count > max(FEW_INSTRUMENTS, testable):
+        if not self.least_squares and count > max(_ALWAYS_SUMMED, testable):
             return None
         return FeatureScaler.fit(features, np.arange(self.data.nobs), by_deviation=True)
 
 
 def _learning_error(
-    sample: LocalEquation, features: Features, predictors: list[Predictor]
+    sample: LocalEquation, features: Features, predictors: list[Predictor], folds: int
 ) -> Floats:
     """The jackknife's covariance at one row, from how the folds' learners differ there."""
     everyone = np.arange(sample.moments.nobs)
     each = np.array([sample.projection.remove(p.predict(features, everyone)) for p in predictors])
     each -= each.mean(axis=0)
-    return np.asarray(sum(sample.moments.inner(part, part) for part in each) / len(everyone))
+    # Each cell's learner stands for one fold of one kind of block.
+    spread = sum(sample.moments.inner(part, part) for part in each) * folds / len(each)
+    return np.asarray(spread / len(everyone))

@@ -14,7 +14,8 @@ from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
 from .._types import Floats
-from .partitions import Batch
+from .batches import Batch
+from .levels import LessEffects
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class KnownColumns:
     predictors: list[Predictor]
     """One for each fold, which it never saw."""
     n_predictions: int
+    within: LessEffects | None
+    """Sweeps the features, if the predictors learned from swept ones."""
 
     @cached_property
     def layout(self) -> dict[str, slice]:
@@ -53,6 +56,7 @@ class KnownColumns:
         if self.raw is not None:
             blocks.append(self.raw.dense(features, rows))
         if self.predictors:
+            features = features if self.within is None else self.within(features, batch.levels)
             blocks.append(self.predictors[batch.fold].predict(features, rows))
         x = self.inputs(batch.treatment)
         outcome = self.outcome(batch.encode("outcome"))
@@ -61,7 +65,8 @@ class KnownColumns:
 
 def basis_mixing(sample: LocalEquation, added: AddedControls) -> Floats:
     """Block triangular, so that the added terms stay out of the basis's first columns."""
-    spanning, projection = _spanning(sample.raw_controls, added), sample.projection
+    spanning = sample.moments.absorb(_spanning(sample.raw_controls, added))
+    projection = sample.projection
     mixing, given = np.eye(spanning.shape[1], projection.rank), projection.n_exogenous
     mixing[:given, 1:given] = np.linalg.lstsq(spanning[:, :given], projection.exogenous[:, 1:])[0]
     if added.terms:

@@ -12,9 +12,9 @@ from .._moments.equation import Equation, LocalEquation
 from .._moments.projection import Projection
 from .._moments.sums import Columns
 from .._types import Floats
+from .batches import Batch
 from .combination import Combination
 from .moments import PartitionMoments
-from .partitions import Batch
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,10 @@ class PartitionedEquation(Equation):
             sample.control_scaling,
         )
         level = float(outcome.center[0])
+        dof = sample.projection.dof - sample.moments.absorbed_dof + moments.absorbed_dof
         return cls(
             moments=moments,
-            projection=replace(projection, dof=sample.projection.dof),
+            projection=replace(projection, dof=dof),
             dependence=sample.dependence,
             outcome=moments.known("outcome")[:, 0] * outcome.scale[0] + level,
             level=level,
@@ -67,6 +68,9 @@ class PartitionedEquation(Equation):
     def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
         raw = self.moments.known("raw")
         return self.projection.orthonormalize(raw) if raw.shape[1] else None
+
+    def raw_products(self, columns: Combination) -> Floats:
+        return self.moments.raw_products(columns)
 
     def errors(self, curve: Posterior) -> Combination:
         """Their regression on the basis follows from the kernel sums, and so needs no pass."""

@@ -8,19 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from .._data.records import Data
+from .._adjusting import fit_adjusted, may_adjust
 from .._estimators.choose import choose_recipe, make_backend
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
+from .._first_stage.controls import AddedControls
 from .._fit import Fit, Totals
 from .._gp.posterior import Functionals, Posterior
 from .._inference.anderson_rubin import AndersonRubin
 from .._inference.catalog import SPECIFICATION_TESTS
 from .._inference.effects import average_effects, two_values
+from .._inference.margin import Margin
+from .._inference.regressions import LinearFits
 from .._runtime import Runtime
 from .backend import PartitionedBackend
+from .batches import Batch
 from .equation import PartitionedEquation
-from .partitions import Batch, Folds, Partitions
+from .partitions import Partitions
 
 
 def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Fit:
@@ -34,28 +38,38 @@ def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> F
         raise ValueError(
             "with a Dask data frame, folds=1 is for learner='linear' alone; give 2 or more folds"
         )
-    assign = Folds.balanced(table.unit_keys, settings.folds, local.rng)
+    if settings.splits not in (None, 1):
+        raise ValueError(
+            f"splits is {settings.splits}, but a Dask data frame is split once; leave it out"
+        )
+    sensitivity = None
+    if may_adjust(local, settings):
+        on_sample = fit_adjusted(replace(local, splits=1), settings)
+        added = on_sample.estimate.first_stage.added
+        assert isinstance(added, AddedControls)
+        local, sensitivity = replace(local, added=added), on_sample.sensitivity
     backend = PartitionedBackend(
-        **vars(local), table=table, assign=assign, tests_nonlinearity=not settings.is_linear
+        **vars(local), table=table, tests_nonlinearity=not settings.is_linear
     )
     estimate = choose_recipe(backend, settings)(backend, settings)
-    totals = _totals(backend.equations[-1], estimate, settings, table.sample)
+    totals = _totals(backend.equations[-1], estimate, settings, table)
     stage = estimate.first_stage
     instruments, predictions = (
         np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)
     )
     stage = replace(stage, instruments=instruments, predictions=predictions)
-    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals)
+    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals, sensitivity)
 
 
 def _totals(
-    equation: PartitionedEquation, estimate: Estimate, settings: Settings, sample: Data
+    equation: PartitionedEquation, estimate: Estimate, settings: Settings, table: Partitions
 ) -> Totals:
-    """The average effects and every test, in one pass. A saved fit cannot go back for them."""
-    moments, posterior = equation.moments, estimate.posterior
-    effects = partial(
-        _effects, posterior, [two_values(x) for x in sample.treatment.T], moments.nobs
-    )
+    """The average effects, linear fits and tests, in one pass: a saved fit cannot go back."""
+    moments, posterior, sample = equation.moments, estimate.posterior, table.sample
+    values = [two_values(column) for column in sample.treatment.T]
+    textbook = settings.dependence(sample, textbook=True)
+    linear = replace(equation, projection=equation.projection.without_added(), dependence=textbook)
+    effects = partial(_effects, posterior, values, moments.nobs)
     slopes = posterior.mean_coefficients()[0][1 + equation.n_treatments :]
 
     def measure() -> dict[str, Any]:
@@ -69,6 +83,9 @@ def _totals(
                 for name, test in SPECIFICATION_TESTS.items()
             },
             "anderson_rubin": AndersonRubin.of(equation, estimate.first_stage),
+            "margin": Margin.of(equation, estimate.first_stage, equation.errors(posterior)),
+            "regressions": LinearFits.of(linear, nested=estimate.first_stage.nested),
+            "absorbed_levels": () if table.absorbed is None else table.absorbed.effects.counts,
         }
 
     return Totals(

@@ -1,13 +1,14 @@
 """Sums over every partition.
 
 The first pass finds the known columns' Gram matrix and kernel sums, which answer most questions
-about their combinations. Any other sum waits in a queue, and the next pass finds them all.
+about their combinations. Any other sum waits in a queue, and the next pass finds them all. Absorbed
+effects are taken from each known column as it is computed, which costs a pass to find them.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -19,9 +20,11 @@ from .._linalg import inverse_root
 from .._moments.sums import Grouping, Moments
 from .._types import Floats, Ints
 from . import graph
+from .batches import Batch, Folds
 from .columns import KnownColumns
 from .combination import Combination
-from .partitions import Batch, Folds, Partitions
+from .levels import LessEffects
+from .partitions import Partitions
 
 _T = TypeVar("_T")
 
@@ -37,6 +40,7 @@ class _Derived:
     reads: Combination
     place: slice
     has_kernel_sums: bool
+    within: LessEffects | None = None
 
 
 @dataclass
@@ -45,10 +49,11 @@ class _Scores:
 
     left: Combination
     right: Combination
+    by: Grouping
     products: Floats | None = None
 
     def matches(self, other: _Scores) -> bool:
-        return all(
+        return self.by == other.by and all(
             a.shape == b.shape
             and np.abs((a - b).coefficients).max() <= 1e-11 * np.abs(a.coefficients).max()
             for a, b in ((self.left, other.left), (self.right, other.right))
@@ -67,16 +72,21 @@ class PartitionMoments(Moments):
         self._totals: dict[Callable[[Batch], Any], Any] = {}
         self._wanted: set[int] = set()
         self._mode = "at once"
-        swept = table.sweep(partial(_first_pass, known, factors), folds)
-        self.nobs, self._units = table.nobs, swept.units
-        self.effective_units = float(table.nobs**2 / swept.products[0][0, 0])
-        self._maps = {fold: _cleaning(sums[0], known.layout) for fold, sums in swept.sums.items()}
-        self._gram: Floats = graph.add(*(m.T @ swept.sums[f][0] @ m for f, m in self._maps.items()))
-        used, edges = known.layout["inputs"].start, sum(factor.rank for factor in factors)
-        self._kernels = np.full((len(self._gram), edges), np.nan)
-        self._kernels[:used] = sum(
-            m[:used, :used].T @ swept.sums[f][1] for f, m in self._maps.items()
+        self._within = table.effects_of(known, folds)
+        sums, sizes = table.sweep(partial(_first_pass, known, self._within, factors), folds)
+        self.nobs, self._counts = table.nobs, [count for _, count in sizes]
+        self.effective_units = float(table.nobs**2 / min(sizes, key=lambda size: size[1])[0][0, 0])
+        self.absorbed_dof = (
+            0 if table.absorbed is None else sum(c - 1 for c in table.absorbed.effects.counts)
         )
+        self._maps = {fold: _cleaning(gram, known.layout) for fold, (gram, _) in sums.items()}
+        if table.absorbed is not None:  # A map for each fold would bring some of the effects back.
+            pooled = _cleaning(graph.add(*(gram for gram, _ in sums.values())), known.layout)
+            self._maps = dict.fromkeys(sums, pooled)
+        self._gram: Floats = graph.add(*(m.T @ sums[fold][0] @ m for fold, m in self._maps.items()))
+        used = known.layout["inputs"].start
+        self._kernels = np.full((len(self._gram), sum(factor.rank for factor in factors)), np.nan)
+        self._kernels[:used] = sum(m[:used, :used].T @ sums[f][1] for f, m in self._maps.items())
 
     def known(self, kind: str) -> Combination:
         """The columns of one kind in the layout."""
@@ -93,7 +103,11 @@ class PartitionMoments(Moments):
     ) -> Combination:
         """New columns of about unit size, which may be known to be ``orthogonal`` to the basis."""
         place = slice(len(self._gram), len(self._gram) + width)
-        self._derived.append(_Derived(function, reads, place, not orthogonal))
+        derived = _Derived(function, reads, place, not orthogonal)
+        within = self._table.effects_of(
+            partial(_derive, self._rows(reads.used), derived), self._folds
+        )
+        self._derived.append(replace(derived, within=within))
         self._gram = np.pad(self._gram, (0, width), constant_values=np.nan)
         self._kernels = np.pad(self._kernels, [(0, width), (0, 0)], constant_values=np.nan)
         if orthogonal:
@@ -106,7 +120,20 @@ class PartitionMoments(Moments):
         return Combination(np.ones(1))
 
     def count(self, by: Grouping) -> int:
-        return self._units if by else self.nobs
+        return self._counts[by[0]] if by else self.nobs
+
+    def nested_dof(self, *, dummies: bool) -> int:
+        return 0 if self._table.absorbed is None else self._table.absorbed.nested_dof
+
+    def absorb(self, columns: Combination, *, overwrite: bool = False) -> Combination:
+        return columns
+
+    def raw_products(self, columns: Combination) -> Floats:
+        """With the raw instruments in their own units."""
+        assert self._known.raw is not None
+        return np.asarray(
+            self.inner(columns, self.known("raw")) / self._known.raw.factor.clip(1e-300)
+        )
 
     def stack(self, blocks: Sequence[Combination]) -> Combination:
         return Combination.stack(blocks)
@@ -131,7 +158,7 @@ class PartitionMoments(Moments):
         self, blocks: Sequence[Combination], residuals: Sequence[Combination], by: Grouping
     ) -> Floats:
         which = np.repeat(np.arange(len(blocks)), [block.coefficients.shape[1] for block in blocks])
-        asked = _Scores(self.stack(blocks), self.stack(residuals)[:, which])
+        asked = _Scores(self.stack(blocks), self.stack(residuals)[:, which], by)
         found = next(filter(asked.matches, self._scores), asked) if len(which) else asked
         if found.products is None and len(which) and self._mode != "preview":
             self._scores += [asked] * (found is asked)
@@ -145,10 +172,10 @@ class PartitionMoments(Moments):
     ) -> Combination:
         pair, totals = self.stack([left, right]), None
         if by:
-            job = partial(_cluster_totals, self._rows(pair.used), pair)
-            totals = self._table.sweep(job, self._folds).sums
+            job = partial(_cluster_totals, self._rows(pair.used), pair, by)
+            totals = self._table.sweep(job, self._folds)[0]
         reads, width = self.stack([pair, columns]), columns.coefficients.shape[1]
-        return self.derive(partial(_times_total, totals), reads, width)
+        return self.derive(partial(_times_total, totals, by), reads, width)
 
     def total(self, function: Callable[[Batch], _T]) -> _T | None:
         """The sum of ``function`` over the batches; None while it waits in the queue."""
@@ -190,16 +217,15 @@ class PartitionMoments(Moments):
             if needed.intersection(range(each.place.start, each.place.stop)):
                 derived.insert(0, each)
                 needed.update(each.reads.used.tolist())
-        return _Rows(self._known, self._maps, derived, len(self._gram))
+        return _Rows(self._known, self._within, self._maps, derived, len(self._gram))
 
     def _sweep(self) -> None:
         rows, self._wanted = self._rows(self._wanted), set()
         waiting = [each for each in self._scores if each.products is None]
         totals = [function for function, total in self._totals.items() if total is None]
         job = partial(_later_pass, rows, self._factors, waiting, totals)
-        swept = self._table.sweep(job, self._folds)
-        products, kernels, sums = swept.sums
-        for request, found in zip(waiting, swept.products, strict=True):
+        (products, kernels, sums), answers = self._table.sweep(job, self._folds)
+        for request, (found, _) in zip(waiting, answers, strict=True):
             request.products = found
         self._totals.update(zip(totals, sums, strict=True))
         read = np.r_[: self._known.layout["outcome"].stop, *(each.place for each in rows.derived)]
@@ -214,16 +240,26 @@ class _Rows:
     """Gives a batch's known columns, with zeros for the derived ones that are not needed."""
 
     known: KnownColumns
+    within: LessEffects | None
     maps: dict[int, Floats]
     derived: list[_Derived]
     width: int
 
     def __call__(self, batch: Batch) -> Floats:
-        values = self.known(batch) @ self.maps[batch.fold]
+        values = _swept(self.known(batch), self.within, batch) @ self.maps[batch.fold]
         values = np.pad(values, [(0, 0), (0, self.width - values.shape[1])])
         for each in self.derived:
-            values[:, each.place] = each.function(batch, values @ each.reads.on(self.width))
+            derived = each.function(batch, values @ each.reads.on(self.width))
+            values[:, each.place] = _swept(derived, each.within, batch)
         return values
+
+
+def _swept(values: Floats, within: LessEffects | None, batch: Batch) -> Floats:
+    return values if within is None else within(values, batch.levels)
+
+
+def _derive(rows: _Rows, derived: _Derived, batch: Batch) -> Floats:
+    return derived.function(batch, rows(batch) @ derived.reads.on(rows.width))
 
 
 def _cleaning(gram: Floats, layout: dict[str, slice]) -> Floats:
@@ -246,11 +282,12 @@ def _kernel_sums(
 
 
 def _first_pass(
-    known: KnownColumns, factors: Sequence[KernelFactor], batch: Batch
-) -> tuple[Any, list[Floats]]:
-    values, weights = known(batch), batch.weights[:, None]
+    known: KnownColumns, within: LessEffects | None, factors: Sequence[KernelFactor], batch: Batch
+) -> tuple[Any, list[Any]]:
+    values, weights = _swept(known(batch), within, batch), batch.weights[:, None]
     kernels = _kernel_sums(known, factors, batch, values[:, : known.layout["inputs"].start])
-    return {batch.fold: (values.T @ (values * weights), kernels)}, [weights]
+    ways: list[Grouping] = [(way,) for way in range(len(batch.keys.clusters))] or [()]
+    return {batch.fold: (values.T @ (values * weights), kernels)}, [(by, weights) for by in ways]
 
 
 def _later_pass(
@@ -259,7 +296,7 @@ def _later_pass(
     waiting: list[_Scores],
     totals: list[Callable[[Batch], Any]],
     batch: Batch,
-) -> tuple[Any, list[Floats]]:
+) -> tuple[Any, list[Any]]:
     values, weights, width = rows(batch), batch.weights[:, None], rows.width
     products = tuple((values[:, each.place] * weights).T @ values for each in rows.derived)
     kernels = tuple(
@@ -268,17 +305,23 @@ def _later_pass(
         else None
         for each in rows.derived
     )
-    scores = [(values @ s.left.on(width)) * (values @ s.right.on(width)) * weights for s in waiting]
+    scores = [
+        (s.by, (values @ s.left.on(width)) * (values @ s.right.on(width)) * weights)
+        for s in waiting
+    ]
     return (products, kernels, tuple(function(batch) for function in totals)), scores
 
 
-def _cluster_totals(rows: _Rows, pair: Combination, batch: Batch) -> tuple[Any, list[Floats]]:
+def _cluster_totals(
+    rows: _Rows, pair: Combination, by: Grouping, batch: Batch
+) -> tuple[Any, list[Any]]:
     scores = batch.weights * np.prod(rows(batch) @ pair.on(rows.width), axis=1)
-    return pd.Series(scores).groupby(batch.units).sum(), []
+    return pd.Series(scores).groupby(batch.keys.group(by)).sum(), []
 
 
-def _times_total(totals: pd.Series | None, batch: Batch, values: Floats) -> Floats:
+def _times_total(totals: pd.Series | None, by: Grouping, batch: Batch, values: Floats) -> Floats:
     own = batch.weights * values[:, 0] * values[:, 1]
     return (
-        values[:, 2:] * (own if totals is None else totals.reindex(batch.units).to_numpy())[:, None]
+        values[:, 2:]
+        * (own if totals is None else totals.reindex(batch.keys.group(by)).to_numpy())[:, None]
     )

@@ -2,95 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy.sparse import csc_array
+from scipy import sparse
 
+from .._absorb import Levels
 from .._data import Data
-from .._data.blocks import Terms
 from .._data.coding import Coding
 from .._data.columns import counted, listing
-from .._data.prepare import Inputs, prepare, unusable_rows
+from .._data.prepare import describe_singletons, prepare
 from .._data.rows import describe_dropped
-from .._linalg import row_blocks
-from .._types import Floats, Ints
+from .._types import Floats
 from . import graph
-from .reader import Keys, Reader, checksum, cluster_keys, row_keys, scramble
+from .batches import Batch, Encoding, Folds, Job, RowKeys, sum_bucket, sum_partition
+from .levels import Absorbed, LessEffects
+from .reader import Reader, label_keys
 from .sampling import Tally, count_and_sample
 
 _CLUSTERS_PER_TASK = 200_000
-
-
-@dataclass(frozen=True)
-class Folds:
-    """Gives any row or cluster a fold from its key alone, whether or not it was sampled."""
-
-    salt: int
-    edges: Keys
-
-    @classmethod
-    def balanced(cls, keys: Keys, count: int, rng: np.random.Generator) -> Folds:
-        """Folds that share the distinct ``keys`` equally."""
-        salt = int(rng.integers(2**63))
-        hashes = np.unique(scramble(keys ^ np.uint64(salt)))
-        return cls(salt, hashes[np.arange(1, count) * len(hashes) // count])
-
-    def __call__(self, keys: Keys) -> Ints:
-        return np.searchsorted(self.edges, scramble(keys ^ np.uint64(self.salt)), side="right")
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Some usable rows of one partition, all in one fold."""
-
-    inputs: Inputs
-    codings: Mapping[str, Coding]
-    rows: Ints
-    fold: int
-    weights: Floats
-    """Their mean over the whole data is 1."""
-    units: Keys
-    """The key of each row or, with clusters, of its cluster."""
-
-    @cached_property
-    def treatment(self) -> Floats:
-        return np.asarray(self.encode("treatment"))
-
-    def encode(self, role: str) -> Any:
-        block = self.inputs.blocks[role]
-        assert isinstance(block, Terms)
-        return self.codings[role].encode(block.take(self.rows), len(self.rows))
-
-
-_Keyed: TypeAlias = tuple[Keys, list[Floats]]
-Job: TypeAlias = Callable[[Batch], tuple[Any, list[Floats]]]
-"""Gives a batch's sums, and blocks of scores for each of its rows."""
-
-
-@dataclass(frozen=True)
-class Swept:
-    """What a pass found."""
-
-    sums: Any
-    products: tuple[Floats, ...]
-    """For each block ``T'T``, where T holds the total scores of each independent row or cluster."""
-    units: int
-
-
-@dataclass(frozen=True)
-class _Encoding:
-    """All that a worker needs to turn a partition into batches."""
-
-    reader: Reader
-    codings: Mapping[str, Coding]
-    lone: Keys
-    """The rows that a control would fit exactly."""
-    mean_weight: float
+_SAMPLED_WHOLE = 200
+"""Absorbed groups of up to this many rows are sampled whole, or few would have two rows."""
 
 
 @dataclass(frozen=True)
@@ -98,34 +33,51 @@ class Partitions:
     """``sample`` is encoded as every row will be, and counts the rows dropped from them all."""
 
     frame: Any
-    encoding: _Encoding
+    encoding: Encoding
     tally: Tally
     sample: Data
-    unit_keys: Keys
-    """The key of each sampled row or, with clusters, of its cluster."""
+    keys: RowKeys
+    """Of the sample."""
     nobs: int
+    absorbed: Absorbed | None
 
-    def sweep(self, job: Job, folds: Folds) -> Swept:
-        """One pass over the rows.
+    def sweep(self, job: Job, folds: Folds) -> tuple[Any, list[tuple[Floats, int]]]:
+        """One pass: the sums, and for each block of scores ``T'T`` and the number of groups in T.
 
         Each cluster's scores are sent to one of several buckets and added up there, so no process
         holds a row for every cluster.
         """
         buckets = -(-self.tally.partition_clusters // _CLUSTERS_PER_TASK)
         parts = graph.map_partitions(
-            partial(_sum_partition, self.encoding, job, folds, buckets),
+            partial(sum_partition, self.encoding, job, folds, buckets),
             graph.split(self.frame, self.encoding.reader.columns),
             outputs=1 + buckets,
         )
         totals = [part[0] for part in parts]
-        totals += [graph.later(_sum_bucket, [p[1 + j] for p in parts]) for j in range(buckets)]
-        found, sums, products, units = graph.reduce(graph.add, totals).compute()
+        totals += [graph.later(sum_bucket, [p[1 + j] for p in parts]) for j in range(buckets)]
+        found, sums, products = graph.reduce(graph.add, totals).compute()
         if found != self.tally.checksum:
             raise ValueError(
                 "the rows of the Dask data frame, or their order, changed between passes, as they "
                 "can after a shuffle or a random step; write it with to_parquet() and read that"
             )
-        return Swept(sums, products or (), units)
+        return sums, [products[j] for j in sorted(products)]
+
+    def effects_of(self, function: Callable[[Batch], Floats], folds: Folds) -> LessEffects | None:
+        """One pass for the fixed effects of a function's columns, if there are any to absorb."""
+        if self.absorbed is None:
+            return None
+        levels = self.absorbed.lookup.levels
+        totals, squares = self.sweep(partial(_level_totals, levels, function), folds)[0]
+        return LessEffects(levels, self.absorbed.effects.solve(totals.toarray(), np.sqrt(squares)))
+
+
+def _level_totals(
+    levels: Levels, function: Callable[[Batch], Floats], batch: Batch
+) -> tuple[Any, list[Any]]:
+    values = function(batch)
+    totals = levels.dummies(batch.levels, batch.weights) @ sparse.csr_array(values)
+    return (totals, batch.weights @ values**2), []
 
 
 def open_partitions(
@@ -144,86 +96,49 @@ def open_partitions(
         raise ValueError(
             f"there are no rows to fit; give some that are complete and have weight. {dropped}"
         )
-    inputs, groups = reader.read(tally.sample)
-    prepared = prepare(inputs, groups)
-    for coding in prepared.codings.values():
-        for factor in coding.factors.values():
-            if factor.expression.tree[0] == "unavailable":
-                raise ValueError(
-                    f"{factor.expression.label!r} depends on the other rows, so it would differ "
-                    "among partitions; compute it as a column of the Dask data frame"
-                )
-    keys = tally.sample.index.to_numpy()
-    weights = np.ones(len(keys)) if inputs.weights is None else inputs.weights.values
-    lone = np.delete(np.arange(len(keys)), prepared.rows)
-    nobs = tally.usable - len(lone)
-    mean_weight = (tally.weight - weights[lone].sum()) / nobs
-    encoding = _Encoding(reader, prepared.codings, keys[lone], mean_weight)
-    sample = replace(prepared.data, n_missing=tally.incomplete, n_zero_weight=tally.unweighted)
-    units = keys if groups is None else cluster_keys(tally.sample, groups)
-    tally = replace(tally, sample=None)
-    table = Partitions(frame, encoding, tally, sample, units[prepared.rows], nobs)
+    rows, lone, absorbed = tally.sample, np.empty(0, np.uint64), None
+    if reader.absorbed:
+        absorbed = Absorbed.count(frame, reader, lone)
+        finest = int(np.argmax(absorbed.effects.counts))
+        if len(rows) < tally.usable <= _SAMPLED_WHOLE * absorbed.effects.counts[finest]:
+            whole = count_and_sample(frame, reader, reader.absorbed[finest]).sample
+            rows = rows if whole is None else whole
+    lone_weight = 0.0
+    while True:
+        if absorbed is not None:
+            levels = absorbed.lookup([label_keys(rows, names) for names in reader.absorbed])
+            rows = rows.iloc[np.flatnonzero(np.min(levels, axis=0) >= 0)]
+        inputs, dependent = reader.read(rows)
+        prepared = prepare(inputs, dependent)
+        found = np.delete(np.arange(len(rows)), prepared.rows)
+        lone = np.concatenate([lone, rows.index.to_numpy()[found]])
+        lone_weight += len(found) if inputs.weights is None else inputs.weights.values[found].sum()
+        rows = rows.iloc[prepared.rows]
+        if absorbed is None or not len(found):
+            break
+        absorbed = Absorbed.count(frame, reader, lone)
+    _check_row_wise(prepared.codings)
+
+    nobs, weight, notes = tally.usable - len(lone), tally.weight - lone_weight, prepared.data.notes
+    if absorbed is not None:
+        notes = (
+            (describe_singletons(nobs - absorbed.nobs), *notes) if nobs > absorbed.nobs else notes
+        )
+        nobs, weight = absorbed.nobs, absorbed.weight
+    lookup = None if absorbed is None else absorbed.lookup
+    encoding = Encoding(reader, prepared.codings, lone, weight / nobs, lookup)
+    sample = replace(
+        prepared.data, n_missing=tally.incomplete, n_zero_weight=tally.unweighted, notes=notes
+    )
+    keys = RowKeys.of(reader, rows, rows.index.to_numpy())
+    table = Partitions(frame, encoding, replace(tally, sample=None), sample, keys, nobs, absorbed)
     return table, prepared.warnings, dropped
 
 
-def _sum_partition(
-    encoding: _Encoding, job: Job, folds: Folds, buckets: int, frame: pd.DataFrame, number: int
-) -> tuple[Any, ...]:
-    """The partition's totals, then its clusters' scores for each bucket."""
-    if not len(frame):
-        return (0, None, None, 0), *[None] * buckets
-    inputs, groups = encoding.reader.read(frame)
-    incomplete, unweighted, _ = unusable_rows(inputs, groups)
-    keys = row_keys(number, len(frame))
-    usable = ~(incomplete | unweighted | np.isin(keys, encoding.lone))
-    totals: Any = checksum(frame, keys), None, None, 0
-    if not usable.any():
-        return totals, *[None] * buckets
-    units = keys if groups is None else cluster_keys(frame, groups)
-    parts = []
-    for batch in _batches(encoding, inputs, units, np.where(usable, folds(units), -1)):
-        sums, scores = job(batch)
-        totals = graph.add(totals, (0, sums, None, 0))
-        if scores and groups is None:
-            totals = graph.add(totals, _squared(scores))
-        elif scores:
-            parts.append(_by_cluster((units[batch.rows], scores)))
-    if not parts:
-        return totals, *[None] * buckets
-    labels, scores = _by_cluster(*parts)
-    return totals, *(
-        (labels[mine], [s[mine] for s in scores]) for mine in _masks(labels % buckets, buckets)
-    )
-
-
-def _batches(encoding: _Encoding, inputs: Inputs, units: Keys, folds: Ints) -> Iterator[Batch]:
-    """The rows of each fold, a few at a time. Those in fold -1 are left out."""
-    weights = np.ones(inputs.length) if inputs.weights is None else inputs.weights.values
-    width = sum(sum(coding.widths()) for coding in encoding.codings.values())
-    for fold, mask in enumerate(_masks(folds, folds.max() + 1)):
-        rows = np.flatnonzero(mask)
-        for some in (rows[part] for part in row_blocks(len(rows), width, 256) if len(rows)):
-            own = weights[some] / encoding.mean_weight
-            yield Batch(inputs, encoding.codings, some, fold, own, units[some])
-
-
-def _masks(codes: Any, count: int) -> Iterator[Any]:
-    return (codes == code for code in range(count))
-
-
-def _by_cluster(*parts: _Keyed) -> _Keyed:
-    """Add up the scores that share a key."""
-    codes, labels = pd.factorize(np.concatenate([keys for keys, _ in parts]))
-    members = csc_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
-    return labels, [
-        members @ np.vstack(blocks) for blocks in zip(*(s for _, s in parts), strict=True)
-    ]
-
-
-def _sum_bucket(*parts: _Keyed | None) -> tuple[Any, ...] | None:
-    filled = [part for part in parts if part is not None and len(part[0])]
-    return _squared(_by_cluster(*filled)[1]) if filled else None
-
-
-def _squared(scores: list[Floats]) -> tuple[Any, ...]:
-    return 0, None, tuple(block.T @ block for block in scores), len(scores[0])
+def _check_row_wise(codings: Mapping[str, Coding]) -> None:
+    for factor in (each for coding in codings.values() for each in coding.factors.values()):
+        if factor.expression.tree[0] == "unavailable":
+            raise ValueError(
+                f"{factor.expression.label!r} depends on the other rows, so it would differ among "
+                "partitions; compute it as a column of the Dask data frame"
+            )

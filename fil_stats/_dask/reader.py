@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,23 +15,27 @@ from numpy.typing import NDArray
 from .._data.blocks import Terms
 from .._data.columns import as_level, level_text
 from .._data.factors import Term
+from .._data.labels import Dependent, read_absorbed
 from .._data.prepare import Inputs
-from .._data.rows import Vector, read_groups, read_weights
+from .._data.rows import read_weights
 from .._data.tables import as_table
 
 Keys: TypeAlias = NDArray[np.uint64]
+Crossing: TypeAlias = tuple[str, ...]
+"""The columns whose combinations are the levels of a factor."""
 
 _POSITION_BITS = 40
 
 
 @dataclass(frozen=True)
 class Reader:
-    """The formula's terms by role, and the names of the columns of weights and clusters."""
+    """The formula's terms by role, and the columns of weights, factors and clusters."""
 
     formula: str
     terms: Mapping[str, tuple[Term, ...]]
     weights: str | None
-    groups: str | None = None
+    absorbed: tuple[Crossing, ...] = ()
+    groups: tuple[Crossing, ...] = ()
 
     def variables(self, role: str) -> list[str]:
         requests = (request for term in self.terms[role] for request in term)
@@ -39,9 +45,13 @@ class Reader:
     def columns(self) -> list[str]:
         """Every column that the fit reads, the outcome's first."""
         names = [name for role in ("outcome", *self.terms) for name in self.variables(role)]
-        return list(dict.fromkeys(filter(None, [*names, self.weights, self.groups])))
+        return list(
+            dict.fromkeys(
+                filter(None, [*names, self.weights, *chain(*self.absorbed, *self.groups)])
+            )
+        )
 
-    def read(self, frame: pd.DataFrame) -> tuple[Inputs, Vector | None]:
+    def read(self, frame: pd.DataFrame) -> tuple[Inputs, Dependent]:
         """The inputs and the clusters, as they would be read from a frame in memory."""
         table = as_table(frame, "data", "")
         blocks = {
@@ -49,8 +59,12 @@ class Reader:
             for role, terms in self.terms.items()
         }
         weights = None if self.weights is None else read_weights(self.weights, table)
-        groups = None if self.groups is None else read_groups(self.groups, table)
-        return Inputs(blocks, None, weights, None, "drop", self.formula, table), groups
+        factors, groups = (
+            ["^".join(names) for names in kind] or None for kind in (self.absorbed, self.groups)
+        )
+        absorbed = read_absorbed(factors, table)
+        inputs = Inputs(blocks, None, weights, None, "drop", self.formula, table, absorbed, True)
+        return inputs, Dependent.read(groups, None, table)
 
 
 def scramble(values: NDArray[Any]) -> Keys:
@@ -68,12 +82,18 @@ def checksum(frame: pd.DataFrame, keys: Keys) -> int:
     return int((hashes * (keys | 1)).sum())
 
 
-def cluster_keys(frame: pd.DataFrame, groups: Vector) -> Keys:
-    """A hash of each row's label, the same whichever dtype its partition gives the column."""
-    labelled = np.flatnonzero(groups.values >= 0)
-    example = np.empty(groups.values.max() + 1, dtype=np.intp)
-    example[groups.values[labelled]] = labelled
-    labels = np.asarray(frame[groups.name].iloc[example].tolist())
+def label_keys(frame: pd.DataFrame, names: Crossing) -> Keys:
+    """A hash of each row's labels, the same whichever dtypes its partition gives the columns."""
+    return joint_keys([_column_keys(frame[name]) for name in names])
+
+
+def joint_keys(keys: Sequence[Keys]) -> Keys:
+    return reduce(lambda joint, each: scramble(joint) + each, keys)
+
+
+def _column_keys(column: pd.Series) -> Keys:
+    codes, distinct = pd.factorize(column)
+    labels = np.asarray(distinct.tolist() or [0])
     if labels.dtype.kind in "biu":
         keys = scramble(labels.astype(np.int64))
     elif labels.dtype.kind == "f":
@@ -81,4 +101,4 @@ def cluster_keys(frame: pd.DataFrame, groups: Vector) -> Keys:
         keys = np.where(whole == labels, scramble(whole), scramble(labels))
     else:
         keys = scramble(np.array([level_text(as_level(v)) for v in labels], dtype=object))
-    return np.asarray(keys[groups.values])
+    return np.asarray(keys[codes])

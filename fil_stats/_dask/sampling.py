@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from .._absorb import crossed
 from .._data.blocks import Terms
 from .._data.columns import Column, Labels, as_labels
 from .._data.factors import Term
 from .._data.prepare import find_gaps, unusable_rows
 from .._types import Floats, Ints
 from . import graph
-from .reader import Keys, Reader, checksum, row_keys
+from .reader import Crossing, Keys, Reader, checksum, label_keys, row_keys
 
 SAMPLE_ROWS = 200_000
 _SAMPLE_CELLS = 40_000_000
 _WITNESSES = 4
 """Rows kept from each category and each end of a range. One alone would look like a lone row."""
 _MAX_CATEGORIES = 50_000
+
+_Thinning: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,19 @@ class Tally:
         return self.length - self.incomplete - self.unweighted
 
 
-def count_and_sample(frame: Any, reader: Reader) -> Tally:
-    """Rows are sampled with equal chances, and a few are added so that no category is missed."""
+def count_and_sample(frame: Any, reader: Reader, together: Crossing = ()) -> Tally:
+    """Rows are sampled with equal chances, and a few are added so that no category is missed.
+
+    The rows of a level of ``together`` are sampled together.
+    """
     partitions = graph.split(frame, reader.columns)
     wanted = min(SAMPLE_ROWS, _SAMPLE_CELLS // len(reader.columns))
 
     def among(rows: int) -> Tally:
         limit = min(2**64 * wanted // max(rows, 1), 2**64 - 1)
-        parts = graph.map_partitions(partial(_tally, reader, limit), partitions)
-        tally: Tally = graph.reduce(partial(_merge, reader, limit), parts).compute()
+        thin = partial(_thin, reader, limit, together)
+        parts = graph.map_partitions(partial(_tally, reader, thin), partitions)
+        tally: Tally = graph.reduce(partial(_merge, thin), parts).compute()
         return tally
 
     tally = among(len(frame))
@@ -63,12 +70,12 @@ def count_and_sample(frame: Any, reader: Reader) -> Tally:
     return tally
 
 
-def _tally(reader: Reader, limit: int, frame: pd.DataFrame, number: int) -> Tally:
+def _tally(reader: Reader, thin: _Thinning, frame: pd.DataFrame, number: int) -> Tally:
     if not len(frame):
         return Tally(0, 0, 0, 0.0, {}, 0, 0, None)
-    inputs, groups = reader.read(frame)
-    incomplete, unweighted, _ = unusable_rows(inputs, groups)
-    gaps = find_gaps(inputs, groups) if incomplete.any() else ()
+    inputs, dependent = reader.read(frame)
+    incomplete, unweighted, _ = unusable_rows(inputs, dependent)
+    gaps = find_gaps(inputs, dependent) if incomplete.any() else ()
     rows, keys = np.flatnonzero(~(incomplete | unweighted)), row_keys(number, len(frame))
     usable = frame.set_axis(pd.Index(keys)).iloc[rows]
     return Tally(
@@ -77,17 +84,19 @@ def _tally(reader: Reader, limit: int, frame: pd.DataFrame, number: int) -> Tall
         unweighted=int(unweighted.sum()),
         weight=len(rows) if inputs.weights is None else float(inputs.weights.values[rows].sum()),
         gaps={name: int(mask.sum()) for name, mask in gaps},
-        partition_clusters=0 if groups is None else int(groups.values.max()) + 1,
+        partition_clusters=int(crossed([each.values for each in dependent.groups]).max()) + 1
+        if dependent.groups
+        else 0,
         checksum=checksum(frame, keys),
-        sample=_thin(reader, limit, usable) if len(rows) else None,
+        sample=thin(usable) if len(rows) else None,
     )
 
 
-def _merge(reader: Reader, limit: int, *parts: Tally) -> Tally:
+def _merge(thin: _Thinning, *parts: Tally) -> Tally:
     counts = [name for name in vars(parts[0]) if name != "sample"]
     totals = {name: graph.add(*(getattr(part, name) for part in parts)) for name in counts}
     samples = [part.sample for part in parts if part.sample is not None]
-    sample = _thin(reader, limit, _stack(samples)) if samples else None
+    sample = thin(_stack(samples)) if samples else None
     return replace(parts[0], **totals, sample=sample)
 
 
@@ -100,10 +109,10 @@ def _stack(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return stacked
 
 
-def _thin(reader: Reader, limit: int, frame: pd.DataFrame) -> pd.DataFrame:
+def _thin(reader: Reader, limit: int, together: Crossing, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows with keys up to ``limit``, and some from every category and extreme."""
     keys: Keys = frame.index.to_numpy()
-    kept = keys <= limit
+    kept = (label_keys(frame, together) if together else keys) <= limit
     for block in reader.read(frame)[0].blocks.values():
         assert isinstance(block, Terms)
         for rows in _witnesses(block, keys):

@@ -10,11 +10,13 @@ import pandas as pd
 
 from .._data import Data, Source
 from .._data.blocks import Terms
-from .._data.formula import read_inputs
+from .._data.formula import absorbed_by, read_inputs
+from .._data.labels import list_items, name_parts
 from .._data.tables import as_table
+from .._estimators.settings import Settings
 from .._warnings import MissingDataWarning, warn
 from .partitions import Partitions, open_partitions
-from .reader import Reader
+from .reader import Crossing, Reader
 
 
 def is_dask_frame(data: object) -> bool:
@@ -43,6 +45,7 @@ class PartitionedSource(Source):
         weights: Any,
         missing: str,
         first_stage_data: Any,
+        absorb: Any,
         context: Mapping[str, Any],
     ) -> PartitionedSource:
         """Count and sample the rows, and warn of what was found."""
@@ -54,26 +57,35 @@ class PartitionedSource(Source):
                 )
         if weights is not None:
             _check_column("weights", weights, frame)
-        inputs = read_inputs(formula, _header(frame), None, None, missing, None, context)
+        factors = _crossings("absorb", absorbed_by(formula, absorb), frame)
+        inputs = read_inputs(formula, _header(frame), None, None, missing, None, context, absorb)
         terms = {role: b.terms for role, b in inputs.blocks.items() if isinstance(b, Terms)}
-        table, doubts, dropped = open_partitions(frame, Reader(formula, terms, weights), missing)
+        table, doubts, dropped = open_partitions(
+            frame, Reader(formula, terms, weights, factors), missing
+        )
         if dropped:
             warn(dropped, MissingDataWarning)
         for message, category in doubts:
             warn(message, category)
         return cls(table.sample, table.nobs, table, missing)
 
-    def partitions(self, groups: Any) -> Partitions:
-        """The rows, with the clusters in the column ``groups``."""
+    def partitions(self, settings: Settings, groups: Any) -> Partitions:
+        """The rows, with the clusters in the columns ``groups``."""
         table = self._table
         if table is None:
             raise ValueError(
                 "this model came from a Dask data frame, which is not saved or copied with it; "
                 "build it again with from_formula"
             )
+        if settings.cov_type == "hac":
+            raise ValueError(
+                "cov_type='hac' needs the data in memory; with a Dask data frame, cluster by long "
+                "stretches of time"
+            )
         if groups is not None:
-            _check_column("groups", groups, table.frame)
-            reader = replace(table.encoding.reader, groups=groups)
+            reader = replace(
+                table.encoding.reader, groups=_crossings("groups", groups, table.frame)
+            )
             table, _, dropped = open_partitions(table.frame, reader, self._missing)
             if table.nobs < self.nobs:
                 warn(dropped, MissingDataWarning)
@@ -82,6 +94,16 @@ class PartitionedSource(Source):
 
 def _header(frame: Any) -> pd.DataFrame:
     return pd.DataFrame(columns=frame.columns, dtype=float)
+
+
+def _crossings(argument: str, value: Any, frame: Any) -> tuple[Crossing, ...]:
+    """The columns behind each of the factors that ``value`` names."""
+    items = [] if value is None else list_items(value, 0) or [value]
+    columns = set(map(str, frame.columns))
+    crossings = [name_parts(item, columns) if isinstance(item, str) else [item] for item in items]
+    for name in (name for names in crossings for name in names):
+        _check_column(argument, name, frame)
+    return tuple(map(tuple, crossings))
 
 
 def _check_column(argument: str, name: object, frame: Any) -> None:

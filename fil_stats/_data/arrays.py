@@ -1,6 +1,6 @@
 """Read a model given as arrays, Series or frames."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from .._options import check_choice
 from .blocks import Block, Matrix, Terms, plain_terms, read_block
 from .columns import same_values
 from .factors import as_numbers
+from .labels import read_absorbed
 from .prepare import Inputs
 from .rows import Vector, read_weights
 from .source import Source
@@ -35,6 +36,7 @@ def from_arrays(
     weights: Any = None,
     missing: str = "drop",
     first_stage_data: Any = None,
+    absorb: Any = None,
 ) -> Source:
     """Check and encode a model's arrays.
 
@@ -55,9 +57,10 @@ def from_arrays(
         if variables_of(block):
             blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, None)
-    index = align(blocks, vector)
+    absorbed = read_absorbed(absorb, None)
+    index = align(blocks, vector, absorbed=absorbed)
     extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
-    return Source.from_inputs(Inputs(blocks, extra, vector, index, missing))
+    return Source.from_inputs(Inputs(blocks, extra, vector, index, missing, absorbed=absorbed))
 
 
 def read_modifiers(value: Any, blocks: Mapping[str, Block]) -> Block:
@@ -80,12 +83,17 @@ def variables_of(block: Block) -> tuple[str, ...]:
     return block.names if isinstance(block, Matrix) else tuple(block.columns)
 
 
-def align(blocks: Mapping[str, Block], weights: Vector | None, prefix: str = "") -> pd.Index | None:
+def align(
+    blocks: Mapping[str, Block],
+    weights: Vector | None,
+    prefix: str = "",
+    absorbed: Sequence[Vector] = (),
+) -> pd.Index | None:
     """Check that all describe the same rows, and return their index if they have one."""
     parts = [(prefix + ARGUMENTS[role], b.length, b.index) for role, b in blocks.items()]
     if weights is not None:
         parts.append(("weights", len(weights.values), weights.index))
-    return shared_index(parts)
+    return shared_index([*parts, *(("absorb", len(each.values), each.index) for each in absorbed)])
 
 
 def _read_extra(values: Any, blocks: Mapping[str, Block]) -> dict[str, Block]:

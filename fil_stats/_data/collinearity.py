@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._absorb import FixedEffects
 from .._linalg import row_blocks
 from .columns import counted, listing
 from .rank import extend, fingerprints, profile, sketch, within
 
 MAX_RANK_CHECK = 1_000
+_MAX_SWEPT_CELLS = 50_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,12 @@ class Verdict:
 
 
 def check_columns(
-    outcome: Named, treatment: Named, controls: Named, instruments: Named, modifiers: Named | None
+    outcome: Named,
+    treatment: Named,
+    controls: Named,
+    instruments: Named,
+    modifiers: Named | None,
+    effects: FixedEffects | None = None,
 ) -> Verdict:
     """Check the columns against each other. Of two that are collinear, the earlier one stays."""
     rows = len(outcome.values)
@@ -46,24 +53,25 @@ def check_columns(
         _refuse_constant(modifiers, "modifier", "the curve cannot change with it; leave it out")
     z = instruments.values
     full_check = z.ndim == 2 and z.shape[1] <= min(MAX_RANK_CHECK, rows - len(controls.names) - 2)
+    full_check &= effects is None or rows * z.shape[1] <= _MAX_SWEPT_CELLS
     flat = modifiers is not None and modifiers.values.ndim == 2
+    absorbed = "" if effects is None else " and absorbed effects"
     nothing = np.empty((rows, 0))
-    y, x, w, m, sketched = sketch(
-        [
-            outcome.values,
-            treatment.values,
-            controls.values,
-            modifiers.values if modifiers is not None and flat else nothing,
-            z if full_check else nothing,
-        ]
-    )
+    matrices = [
+        outcome.values,
+        treatment.values,
+        controls.values,
+        modifiers.values if modifiers is not None and flat else nothing,
+        z if full_check else nothing,
+    ]
+    y, x, w, m, sketched = sketch([_swept(matrix, effects) for matrix in matrices])
     basis, kept_controls = extend(w[:0], w)
     if rows < (needed := len(basis) + len(x) + 3):
         raise ValueError(
             f"there are too few rows: {rows:,} for {counted(len(x), 'treatment')} and "
             f"{counted(len(w), 'control')}; give at least {needed:,} rows, or fewer controls"
         )
-    _check_exogenous(outcome, treatment, y, x, basis, "controls")
+    _check_exogenous(outcome, treatment, y, x, basis, f"controls{absorbed}")
     if names := treatment.where(~extend(basis, x)[1]):
         raise ValueError(
             f"treatment {names[0]!r} is collinear with the earlier treatments and the controls, so "
@@ -71,7 +79,7 @@ def check_columns(
         )
     if 0 < len(m) < rows - needed:
         exogenous = extend(basis, m)[0]
-        _check_exogenous(outcome, treatment, y, x, exogenous, "modifiers and controls")
+        _check_exogenous(outcome, treatment, y, x, exogenous, f"modifiers and controls{absorbed}")
         if full_check and within(exogenous, sketched).all() and not within(basis, sketched).all():
             raise ValueError(
                 f"the modifiers and controls determine every instrument "
@@ -82,7 +90,9 @@ def check_columns(
         constant = profile(controls.values).constant
     notes = _dropped("control", controls.where(constant & ~kept_controls), "constant")
     notes += _dropped(
-        "control", controls.where(~constant & ~kept_controls), "collinear with earlier controls"
+        "control",
+        controls.where(~constant & ~kept_controls),
+        f"collinear with earlier controls{absorbed}",
     )
 
     if z.ndim > 2:
@@ -90,7 +100,12 @@ def check_columns(
         kept, copied = np.ones(1, dtype=bool), np.zeros(len(x), dtype=bool)
     else:
         kept, copied = _screen_instruments(
-            instruments, treatment, controls, (sketched, x, basis) if full_check else None, notes
+            instruments,
+            treatment,
+            controls,
+            (sketched, x, basis) if full_check else None,
+            notes,
+            absorbed,
         )
     if full_check and not copied.any() and _is_copied(y, sketched, basis):
         raise ValueError(
@@ -119,6 +134,7 @@ def _screen_instruments(
     controls: Named,
     sketches: tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]] | None,
     notes: list[str],
+    absorbed: str,
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which instruments to keep, and which treatments they merely copy."""
     shape = profile(instruments.values)
@@ -138,7 +154,7 @@ def _screen_instruments(
         order = np.argsort(~single, kind="stable")
         basis, kept[order] = extend(basis, z[order])
         copied = within(basis, x)
-        reason = "collinear with the controls and earlier instruments"
+        reason = f"collinear with the controls{absorbed} and earlier instruments"
     redundant = ~(kept | single | shape.constant)
     kept &= ~(single | shape.constant)
     dropped = _dropped("instrument", instruments.where(shape.constant), "constant")
@@ -147,10 +163,19 @@ def _screen_instruments(
     if not kept.any():
         raise ValueError(
             f"no instrument is left. {' '.join(dropped)} Give an instrument that varies apart from "
-            "the controls"
+            f"the controls{absorbed}"
         )
     notes += dropped
     return kept, copied
+
+
+def _swept(matrix: Any, effects: FixedEffects | None) -> Any:
+    """Without the absorbed effects. A column of which they leave only rounding error is zero."""
+    if effects is None or not matrix.shape[1]:
+        return matrix
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+    swept = effects.remove(matrix - matrix.mean(axis=0), overwrite=True)
+    return swept * (swept.std(axis=0) > 1e-7 * matrix.std(axis=0) + 1e-14 * np.abs(matrix[0]))
 
 
 def _is_copied(y: NDArray[np.float64], z: NDArray[np.float64], basis: NDArray[np.float64]) -> bool:

@@ -1,19 +1,20 @@
-"""The three ways to write a formula all become terms by role. formulaic does the algebra."""
+"""The ways to write a formula all become terms by role. formulaic does the algebra."""
 
 import ast
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypeAlias
 
 # The source text of each factor of a term.
 TermText: TypeAlias = tuple[str, ...]
 
-_FORMS = "write 'y ~ w + [x ~ z]', 'y ~ w | x | z' or 'y ~ x + w | z + w'"
+_FORMS = "write 'y ~ w + [x ~ z]', 'y ~ w | x | z', 'y ~ x + w | z + w' or 'y ~ w | fe | x ~ z'"
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _QUOTED = re.compile(rf"`(?P<tick>[^`]*)`|\bQ\(\s*(?P<q>{_STRING})\s*\)|{_STRING}")
 _STAND_IN = re.compile(r"_quoted(\d+)_")
 _NAME = re.compile(r"[^\W\d][\w.]*")
+_FACTOR = re.compile(r"^(?:C|factor|as\.factor)\(\s*([\w.]+)\s*\)$")
 _BRACKET = "_bracket_"
 
 
@@ -23,6 +24,8 @@ class Parsed:
 
     terms: dict[str, tuple[TermText, ...]]
     quoted: tuple[str, ...]
+    absorbed: tuple[str, ...] = ()
+    """The names of columns, or of several joined by ``^``."""
 
     def name(self, identifier: str) -> str:
         """The column's name that an identifier stands for."""
@@ -55,10 +58,41 @@ def parse(formula: str) -> Parsed:
         return f"_quoted{quoted.index(name)}_"
 
     try:
-        return Parsed(_roles(_QUOTED.sub(stand_in, formula)), tuple(quoted))
+        text, factors = _without_effects(_QUOTED.sub(stand_in, formula))
+        parsed = Parsed(_roles(text), tuple(quoted))
+        return replace(parsed, absorbed=tuple("^".join(map(parsed.name, f)) for f in factors))
     except (ValueError, SyntaxError) as error:
         reason = Parsed({}, tuple(quoted)).label(str(error))
         raise ValueError(f"formula {formula!r} cannot be read: {reason}") from None
+
+
+def _without_effects(text: str) -> tuple[str, list[list[str]]]:
+    """fixest's or lfe's formula in three parts, and the names that each absorbed factor crosses."""
+    head, *rest = _split(text, "|")
+    staged = [j for j, part in enumerate(rest) if "~" in _outline(_unwrapped(part))]
+    if not staged:
+        return text, []
+    if staged[0] > 1 or staged[0] < len(rest) - 1:
+        raise ValueError(
+            "write 'y ~ w | fe | x ~ z', with nothing after the instruments; give clusters to fit()"
+        )
+    stage = _split(_unwrapped(rest[-1]), "~")
+    if len(stage) != 2:
+        raise ValueError(f"its last part needs one '~'; {_FORMS}")
+    terms = _split(rest[0], "+") if len(rest) == 2 and rest[0].strip() not in ("0", "1") else []
+    factors = [[_FACTOR.sub(r"\1", name.strip()) for name in re.split("[:^]", t)] for t in terms]
+    for name in (name for names in factors for name in names if not is_name(name)):
+        raise ValueError(
+            f"it absorbs {name!r}; give names of columns, joined by '+' or crossed by '^', and put "
+            "any slopes among the controls"
+        )
+    return f"{head} | {' + '.join(_split(stage[0], '|'))} | {stage[1]}", factors
+
+
+def _unwrapped(part: str) -> str:
+    """Without parentheses that enclose all of it."""
+    part = part.strip()
+    return part[1:-1] if re.fullmatch(r"\(\s*\)", _outline(part)) else part
 
 
 def _roles(text: str) -> dict[str, tuple[TermText, ...]]:

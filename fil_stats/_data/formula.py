@@ -10,6 +10,7 @@ from .._options import check_choice
 from .arrays import align, read_modifiers, variables_of
 from .blocks import Block, Matrix, Terms, plain_terms
 from .dialects import TermText, parse
+from .labels import list_items, read_absorbed
 from .limits import check_width
 from .prepare import Inputs
 from .rows import read_weights
@@ -26,6 +27,7 @@ def from_formula(
     weights: Any = None,
     missing: str = "drop",
     first_stage_data: Any = None,
+    absorb: Any = None,
     context: Mapping[str, Any] | None = None,
 ) -> Source:
     """Check and encode the columns of ``data`` that ``formula`` uses.
@@ -33,7 +35,7 @@ def from_formula(
     ``context`` holds the caller's variables and functions; a column of ``data`` comes first.
     """
     return Source.from_inputs(
-        read_inputs(formula, data, modifiers, weights, missing, first_stage_data, context)
+        read_inputs(formula, data, modifiers, weights, missing, first_stage_data, context, absorb)
     )
 
 
@@ -45,6 +47,7 @@ def read_inputs(
     missing: str,
     first_stage_data: Any,
     context: Mapping[str, Any] | None,
+    absorb: Any = None,
 ) -> Inputs:
     """The terms of each role with the columns that they read, before any row is chosen."""
     check_choice("missing", missing, ("drop", "raise"))
@@ -64,9 +67,19 @@ def read_inputs(
         if variables_of(block):
             blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, frame)
-    index = align(blocks, vector)
+    absorbed = read_absorbed(absorbed_by(formula, absorb), frame)
+    index = align(blocks, vector, absorbed=absorbed)
     extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
-    return Inputs(blocks, extra, vector, index, missing, formula, frame)
+    return Inputs(blocks, extra, vector, index, missing, formula, frame, absorbed)
+
+
+def absorbed_by(formula: str, absorb: Any) -> Any:
+    """The factors that the formula names, and then those of the argument."""
+    named = list(parse(formula).absorbed)
+    if not named or absorb is None:
+        return named or absorb
+    items = list_items(absorb) or [absorb]
+    return named + [item for item in items if not (isinstance(item, str) and item in named)]
 
 
 def _require_frame(value: Any, argument: str) -> Table:

@@ -1,5 +1,7 @@
 """Limits on size, checked before the memory is taken."""
 
+from collections.abc import Sequence
+
 MIN_ROWS = 10
 MAX_COLUMNS = {
     "outcome": 1,
@@ -8,6 +10,10 @@ MAX_COLUMNS = {
     "modifier": 5_000,
     "instrument": 2_000_000,
 }
+MAX_FACTORS = 20
+MAX_LEVELS = 2_000_000
+"""Of the absorbed factors together, apart from the largest."""
+MAX_CLUSTERINGS = 4
 MAX_DENSE_CELLS = 2_000_000_000
 
 
@@ -27,4 +33,18 @@ def check_cells(role: str, rows: int, width: int) -> None:
             f"{width:,} {role} columns of {rows:,} rows would take {rows * width * 8e-9:,.0f} GB, "
             f"and the limit is {MAX_DENSE_CELLS * 8e-9:.0f} GB; use fewer columns or coarser "
             "categories"
+        )
+
+
+def check_levels(levels: Sequence[int], rows: int) -> None:
+    """Refuse absorbed factors that are too many to solve for, or that leave nothing to fit."""
+    if (others := sum(levels) - max(levels)) > MAX_LEVELS:
+        raise ValueError(
+            f"beside the largest, the absorbed factors have {others:,} levels, and the limit is "
+            f"{MAX_LEVELS:,}; absorb fewer or coarser ones"
+        )
+    if (used := sum(levels) - len(levels)) > rows - MIN_ROWS // 2:
+        raise ValueError(
+            f"the absorbed factors have {used:,} free levels, and the limit for {rows:,} rows is "
+            f"{rows - MIN_ROWS // 2:,}; absorb fewer or coarser ones"
         )

@@ -9,15 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._absorb import FixedEffects, renumber, singletons
 from .._warnings import FilStatsWarning, MissingDataWarning
 from .blocks import Block, Matrix, Terms, distinct
 from .coding import Coding, Spanned, learn_coding, take_columns
 from .collinearity import Named, check_columns, rows_fitted_alone
 from .columns import Rows, counted, listing
 from .encoder import Encoder, Part
-from .limits import MIN_ROWS
+from .labels import Dependent
+from .limits import MIN_ROWS, check_levels
 from .records import Data, ExtraRows, Names
-from .rows import Vector, incomplete_rows, number_clusters
+from .rows import Vector, incomplete_rows
 from .tables import Table
 
 
@@ -32,6 +34,9 @@ class Inputs:
     missing: str
     formula: str | None = None
     frame: Table | None = None
+    absorbed: tuple[Vector, ...] = ()
+    is_sample: bool = False
+    """A sample's singletons may not be those of the whole data, and so they stay."""
 
     @property
     def length(self) -> int:
@@ -61,9 +66,10 @@ class _Built(Named):
         return _Built(take_columns(self.values, keep), tuple(self.names[j] for j in keep), coding)
 
 
-def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
+def prepare(inputs: Inputs, dependent: Dependent | None = None) -> Prepared:
     """Check and encode the complete rows."""
-    incomplete, unweighted, dropped = unusable_rows(inputs, groups)
+    dependent = dependent or Dependent()
+    incomplete, unweighted, dropped = unusable_rows(inputs, dependent)
     rows = np.flatnonzero(~(incomplete | unweighted))
     losses = [dropped] if dropped else []
     if unweighted.any():
@@ -76,7 +82,12 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
             given = set(spanned) if role in ("treatment", "instrument") else set()
             built[role] = _build(role, block, rows, given, notes)
     treatment, modifiers = built["treatment"], built.get("modifier")
-    verdict = check_columns(built["outcome"], treatment, controls, built["instrument"], modifiers)
+    absorbed = tuple(renumber(factor.values[rows]) for factor in inputs.absorbed)
+    if absorbed and not inputs.is_sample:
+        check_levels([int(codes.max()) + 1 for codes in absorbed], len(rows))
+    effects = FixedEffects(absorbed) if absorbed else None
+    roles = built["outcome"], treatment, controls, built["instrument"], modifiers
+    verdict = check_columns(*roles, effects)
     built["control"] = controls = controls.select(verdict.controls)
     built["instrument"] = built["instrument"].select(verdict.instruments)
 
@@ -106,7 +117,6 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
         instruments=built["instrument"].values,
         modifiers=None if modifiers is None else modifiers.values,
         weights=weights,
-        groups=None if groups is None else number_clusters(groups, rows),
         extra=extra,
         index=index if len(rows) == inputs.length else index[rows],
         names=Names(
@@ -116,36 +126,40 @@ def prepare(inputs: Inputs, groups: Vector | None = None) -> Prepared:
             controls=coefficients[len(treatment.names) :],
             modifiers=() if modifiers is None else modifiers.names,
             weights=None if inputs.weights is None else inputs.weights.name,
-            groups=None if groups is None else groups.name,
+            absorbed=tuple(factor.name for factor in inputs.absorbed),
         ),
         formula=inputs.formula,
         encoder=Encoder(parts["treatment"], parts["control"], parts.get("modifier")),
         n_missing=int(incomplete.sum()),
         n_zero_weight=int(unweighted.sum()),
         notes=tuple(dict.fromkeys(notes + verdict.notes)),
+        absorbed=absorbed,
     )
     codings = {role: each.coding for role, each in built.items() if each.coding is not None}
-    return Prepared(data, rows, warnings, codings)
+    return Prepared(dependent.attach(data, rows), rows, warnings, codings)
 
 
 def unusable_rows(
-    inputs: Inputs, groups: Vector | None
+    inputs: Inputs, dependent: Dependent
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_], str]:
     """The incomplete rows, the others that have no weight, and a sentence about the first."""
-    incomplete, dropped = incomplete_rows(find_gaps(inputs, groups), inputs.length, inputs.missing)
+    incomplete, dropped = incomplete_rows(
+        find_gaps(inputs, dependent), inputs.length, inputs.missing
+    )
     unweighted = np.zeros(inputs.length, dtype=bool)
     if inputs.weights is not None:
         unweighted = (inputs.weights.values == 0) & ~incomplete
     return incomplete, unweighted, dropped
 
 
-def find_gaps(inputs: Inputs, groups: Vector | None) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+def find_gaps(inputs: Inputs, dependent: Dependent) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     for block in inputs.blocks.values():
         yield from block.missing()
     if inputs.weights is not None and (mask := np.isnan(inputs.weights.values)).any():
         yield inputs.weights.name, mask
-    if groups is not None and (mask := groups.values < 0).any():
-        yield groups.name, mask
+    for labels in (*inputs.absorbed, *dependent.vectors):
+        if (mask := labels.values < 0).any():
+            yield labels.name, mask
 
 
 def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
@@ -170,14 +184,25 @@ def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
 def _settle_controls(
     inputs: Inputs, rows: NDArray[np.intp], losses: list[str]
 ) -> tuple[NDArray[np.intp], _Built, Spanned, list[str]]:
-    """Build the controls, leaving out the rows that one of them fits exactly on its own.
+    """Build the controls, leaving out the rows that one of them, or an effect, fits exactly.
 
     Such a row says nothing about the curve, and its residual of zero would shrink the errors.
     """
-    before = len(rows)
+    count = singles = 0
     culprits: list[str] = []
     lone: list[str] = []
     while len(rows) >= MIN_ROWS:
+        if inputs.absorbed and not inputs.is_sample:
+            single = singletons([factor.values[rows] for factor in inputs.absorbed])
+            rows, singles = rows[~single], singles + int(single.sum())
+        lone = [describe_singletons(singles)] * bool(singles)
+        if count:
+            lone.append(
+                f"Dropped {counted(count, 'row')} that a control seen in one row only would fit "
+                f"exactly: {listing(culprits)}."
+            )
+        if len(rows) < MIN_ROWS:
+            break
         spanned: Spanned = set()
         notes: list[str] = []
         controls = _build("control", inputs.blocks["control"], rows, spanned, notes)
@@ -186,15 +211,15 @@ def _settle_controls(
             return rows, controls, spanned, lone + notes
         rows = np.delete(rows, alone)
         culprits += [controls.names[j] for j in columns]
-        note = (
-            f"Dropped {counted(before - len(rows), 'row')} that a control seen in one row only "
-            f"would fit exactly: {listing(culprits)}."
-        )
-        lone = [note]
+        count += len(alone)
     found = f"too few rows ({len(rows)})" if len(rows) else "no rows"
     raise ValueError(
         " ".join([f"there are {found} to fit; give at least {MIN_ROWS}.", *losses, *lone])
     )
+
+
+def describe_singletons(count: int) -> str:
+    return f"Dropped {counted(count, 'singleton')}: rows that an absorbed effect would fit exactly."
 
 
 def _subset(rows: NDArray[np.intp], block: Block) -> Rows:

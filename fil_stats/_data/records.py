@@ -1,13 +1,16 @@
 """What the input layer hands to the estimator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._types import Features
+from .._absorb import renumber
+from .._types import Features, Ints
+from .dummies import coded_factors
 from .encoder import Encoder
 
 
@@ -21,7 +24,9 @@ class Names:
     controls: tuple[str, ...]
     modifiers: tuple[str, ...]
     weights: str | None
-    groups: str | None
+    groups: str | None = None
+    time: str | None = None
+    absorbed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +43,7 @@ class Data:
     """Complete, finite rows in their own units.
 
     The controls hold no constant and have full rank together with one. Weights are positive with
-    mean 1, and groups are numbered in order of first appearance. ``instruments`` and image
+    mean 1, and labels are numbered from 0 without gaps. ``instruments`` and image
     ``modifiers`` may share memory with the caller's arrays, so they must never be written to.
     """
 
@@ -48,7 +53,6 @@ class Data:
     instruments: Features
     modifiers: NDArray[Any] | None
     weights: NDArray[np.float64] | None
-    groups: NDArray[np.intp] | None
     extra: ExtraRows | None
     index: pd.Index
     names: Names
@@ -57,6 +61,33 @@ class Data:
     n_missing: int
     n_zero_weight: int
     notes: tuple[str, ...]
+    groups: tuple[Ints, ...] = ()
+    """The clusters, for each way of clustering."""
+    times: Ints | None = None
+    """The rank of each row's time."""
+    absorbed: tuple[Ints, ...] = ()
+
+    @cached_property
+    def coded(self) -> tuple[Ints, ...]:
+        """The factors that are among the controls as dummies."""
+        return coded_factors(self.controls)
+
+    def take(self, rows: Ints) -> "Data":
+        """Some of the rows."""
+        weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
+        return replace(
+            self,
+            outcome=self.outcome[rows],
+            treatment=self.treatment[rows],
+            controls=self.controls[rows],
+            instruments=self.instruments[rows],
+            modifiers=None if self.modifiers is None else self.modifiers[rows],
+            weights=weights,
+            index=self.index[rows],
+            groups=tuple(renumber(codes[rows]) for codes in self.groups),
+            times=None if self.times is None else renumber(self.times[rows]),
+            absorbed=tuple(renumber(codes[rows]) for codes in self.absorbed),
+        )
 
     @property
     def nobs(self) -> int:

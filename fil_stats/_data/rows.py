@@ -1,4 +1,4 @@
-"""Choose the rows: complete cases with positive weight. Also reads weights and clusters."""
+"""Choose the rows: complete cases with positive weight. Also reads weights."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -8,16 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._wording import GROUPS, MISSING
-from .columns import counted, listing, read_column, unmask
+from .columns import counted, listing, read_column
 from .factors import as_numbers, infinite_values
 from .tables import Table, as_table
-from .text import is_gap
 
 
 @dataclass(frozen=True, eq=False)
 class Vector:
-    """Weights (NaN if missing) or cluster codes (-1 if missing) for the original rows."""
+    """Weights (NaN if missing) or the codes of labels (-1 if missing) for the original rows."""
 
     name: str
     values: NDArray[Any]
@@ -26,7 +24,7 @@ class Vector:
 
 def read_weights(weights: Any, frame: Table | None) -> Vector:
     """Read and check weights, given as values or as the name of a column of ``frame``."""
-    name, raw, index = _one_column(weights, "weights", frame)
+    name, raw, index = one_column(weights, "weights", frame)
     what = "weights" if name == "weights" else f"weights {name!r}"
     values = as_numbers(read_column(raw, name, copy=True), what)
     if count := int(np.isinf(values).sum()):
@@ -37,33 +35,6 @@ def read_weights(weights: Any, frame: Table | None) -> Vector:
             "positive weights, or 0 to leave a row out"
         )
     return Vector(name, values, index)
-
-
-def read_groups(groups: Any, frame: Table | None) -> Vector:
-    """Read cluster labels, given as values or as the name of a column of ``frame``."""
-    name, raw, index = _one_column(groups, str(GROUPS), frame)
-    if isinstance(raw, np.ma.MaskedArray):
-        raw = unmask(raw, object)
-    try:
-        codes, labels = pd.factorize(pd.Series(raw, copy=False))
-    except TypeError:
-        raise TypeError(f"{GROUPS} {name!r} must hold one number or label a row") from None
-    if labels.dtype.kind == "f" and np.isinf(labels).any():
-        raise infinite_values(f"{GROUPS} {name!r}", int(np.isinf(labels)[codes[codes >= 0]].sum()))
-    if labels.dtype.kind == "O" and (gaps := list(filter(is_gap, labels))):
-        raise ValueError(
-            f"{GROUPS} {name!r} holds {gaps[0]!r}, which looks like a missing value; replace it "
-            f"with {MISSING} to leave those rows out, or with a label of its own"
-        )
-    return Vector(name, codes, index)
-
-
-def number_clusters(groups: Vector, rows: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Codes from 0 for the kept rows, in order of first appearance."""
-    codes, labels = pd.factorize(groups.values[rows])
-    if len(labels) < 2:
-        raise ValueError(f"{GROUPS} {groups.name!r} has only one cluster; give at least 2 clusters")
-    return codes
 
 
 def incomplete_rows(
@@ -95,7 +66,7 @@ def describe_dropped(counts: Mapping[str, int], dropped: int, length: int, where
     )
 
 
-def _one_column(value: Any, argument: str, frame: Table | None) -> tuple[str, Any, pd.Index | None]:
+def one_column(value: Any, argument: str, frame: Table | None) -> tuple[str, Any, pd.Index | None]:
     if isinstance(value, list | tuple) and len(value) == 1 and isinstance(value[0], str):
         value = value[0]
     if isinstance(value, str):

@@ -1,21 +1,20 @@
 """What a model keeps of its inputs."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._warnings import MissingDataWarning, warn
 from .._wording import GROUPS
-from .columns import counted
+from .columns import counted, listing
+from .labels import Dependent
 from .prepare import Inputs, prepare
 from .records import Data
-from .rows import number_clusters, read_groups
 from .tables import shared_index
 
 
 class Source:
-    """Checked data, and the means to add clusters to it when they arrive."""
+    """Checked data, and the means to add clusters or times to it when they arrive."""
 
     def __init__(self, data: Data) -> None:
         self.data = data
@@ -33,28 +32,32 @@ class Source:
             warn(message, category)
         return source
 
-    def with_groups(self, groups: Any) -> Data:
-        """The data with clusters: a label for each original row, or a column's name.
+    def with_dependence(self, groups: Any, time: Any = None) -> Data:
+        """The data with clusters or times: a label for each original row, or a column's name.
 
         Rows without a label are dropped as if they had been missing from the start.
         """
-        inputs = self._inputs
-        labels = read_groups(groups, None if inputs is None else inputs.frame)
+        inputs, argument = self._inputs, "time" if groups is None else str(GROUPS)
+        dependent = Dependent.read(groups, time, None if inputs is None else inputs.frame)
         length, index = (self.data.nobs, None) if inputs is None else (inputs.length, inputs.index)
-        shared_index([("the data", length, index), (str(GROUPS), len(labels.values), labels.index)])
-        lost = int((labels.values[self._rows] < 0).sum())
-        if inputs is not None and (lost or inputs.missing == "raise") and labels.values.min() < 0:
-            data = prepare(inputs, labels).data
+        labels = dependent.vectors
+        shared_index(
+            [("the data", length, index), *((argument, len(v.values), v.index) for v in labels)]
+        )
+        gaps = np.any([each.values < 0 for each in labels], axis=0)
+        lost = int(gaps[self._rows].sum())
+        if inputs is not None and (lost or inputs.missing == "raise") and gaps.any():
+            data = prepare(inputs, dependent).data
+            names = listing(each.name for each in labels if each.values.min() < 0)
             warn(
-                f"Dropped {counted(lost, 'row')} for missing values in {GROUPS} {labels.name!r}, "
-                f"which leaves {data.nobs:,}.",
+                f"Dropped {counted(lost, 'row')} for missing values in {argument} {names}, which "
+                f"leaves {data.nobs:,}.",
                 MissingDataWarning,
             )
             return data
         if lost:
             raise ValueError(
-                f"{GROUPS} has {counted(lost, 'missing value')}, and a loaded model cannot drop "
+                f"{argument} has {counted(lost, 'missing value')}, and a loaded model cannot drop "
                 "rows; build the model from the data again"
             )
-        names = replace(self.data.names, groups=labels.name)
-        return replace(self.data, groups=number_clusters(labels, self._rows), names=names)
+        return dependent.attach(self.data, self._rows)

@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._linalg import SPANNED
 from .._moments.equation import LocalEquation
+from .._moments.projection import Projection
 from .._types import Floats
 
 _LEAST = 1e-3
@@ -23,13 +25,13 @@ def observed_nonlinearity(equation: LocalEquation, instruments: Floats) -> float
     It is the larger of two regressions' departures: without and with the first-stage error as a
     control. Curvature that confounding cancels in the first shows in the second.
     """
-    if (nobs := len(instruments)) > _MAX_ROWS:
-        rows = np.sort(np.random.default_rng(0).choice(nobs, _MAX_ROWS, replace=False))
-        equation, instruments = equation.take(rows), instruments[rows]
+    equation, rows = equation.subsample(_MAX_ROWS)
+    instruments = instruments[rows]
     inner = equation.moments.inner
     line = equation.projection.orthonormalize(equation.treatments)
     given_line = equation.projection.including(line)
-    nonlinear = given_line.orthonormalize(equation.nonlinear(equation.n_components))
+    components = equation.nonlinear(equation.n_components)
+    nonlinear = given_line.orthonormalize(components)
     control = given_line.orthonormalize(instruments @ inner(instruments, equation.treatments))
     squares = [(_LEAST * equation.outcome_scale) ** 2]
     for others in (line, np.hstack([line, control])):
@@ -40,4 +42,7 @@ def observed_nonlinearity(equation: LocalEquation, instruments: Floats) -> float
         chance = np.trace(inverse @ variance @ inverse)
         # Chance alone adds to the sum of squares; at least one coefficient's worth of it stays.
         squares.append(max(coefficients @ coefficients - chance, chance / max(len(inverse), 1)))
-    return float(np.sqrt(max(squares)))
+    # The regressions see what the projection leaves of a curve, and the prior is for all of it.
+    whole = Projection(equation.moments, equation.projection.basis[:, :1]).extended(equation.inputs)
+    seen, total = (np.trace(inner(*[p.remove(components)] * 2)) for p in (given_line, whole))
+    return float(np.sqrt(max(squares) * (total / seen if seen > SPANNED * total else 1.0)))

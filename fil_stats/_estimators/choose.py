@@ -7,7 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._data import Data
+from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Backend
+from .._gp.posterior import Scaling
 from .._learners import paper_network, resolve_learner
 from .._runtime import Runtime
 from .default import fit_default
@@ -23,13 +25,16 @@ _SPARE_ROWS = 3
 
 def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     """The rows in memory, with the learner and the random numbers that the settings give."""
-    _check_folds(data, settings)
+    _check_splitting(data, settings)
     learner = resolve_learner(settings.learner)
     if settings.method != "crossfit" and settings.learner_is("auto"):
         learner = paper_network(data.instruments)
     least_squares = settings.folds == 1 and settings.learner_is("linear")
+    added = AddedControls(Scaling.of(data.controls, data.weights))
     rng = np.random.default_rng(settings.seed)
-    return Backend(data, learner, settings.folds, least_squares, rng, runtime)
+    return Backend(
+        data, learner, settings.folds, settings.splits, least_squares, added, rng, runtime
+    )
 
 
 def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Settings], Estimate]:
@@ -44,20 +49,28 @@ def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Se
     return fit_minimax
 
 
-def _check_folds(data: Data, settings: Settings) -> None:
-    if settings.method != "crossfit" and settings.folds != 2:
+def _check_splitting(data: Data, settings: Settings) -> None:
+    folds, method = settings.folds, settings.method
+    if method != "crossfit" and (folds != 2 or settings.splits is not None):
+        name = "splits" if folds == 2 else "folds"
         raise ValueError(
-            f"folds is {settings.folds}, but method={settings.method!r} always splits the rows in "
-            "halves; leave folds out"
+            f"{name} is {getattr(settings, name)}, but method={method!r} always splits the rows in "
+            f"halves; leave {name} out"
         )
-    if data.groups is not None and settings.folds > data.groups.max() + 1:
+    if method != "crossfit" and data.absorbed:
+        raise ValueError(f"method={method!r} absorbs no effects; use method='crossfit'")
+    if folds == 1 and settings.splits not in (None, 1):
+        raise ValueError(f"splits is {settings.splits}, but folds=1 makes no split; leave one out")
+    if folds > (fewest := min((codes.max() + 1 for codes in data.groups), default=folds)):
         raise ValueError(
-            f"folds is {settings.folds}, but there are only {data.groups.max() + 1} clusters and a "
-            "cluster stays in one fold; give fewer folds"
+            f"folds is {folds}, but there are only {fewest} clusters and a cluster stays in one "
+            "fold; give fewer folds"
         )
-    needed = settings.folds * (1 + data.controls.shape[1] + _SPARE_ROWS)
-    if settings.folds > 1 and data.nobs < needed:
+    # The dummies of a factor are spread over the folds with their rows.
+    dummies = sum(int(codes.max()) for codes in data.coded)
+    needed = dummies + folds * (1 + data.controls.shape[1] - dummies + _SPARE_ROWS)
+    if folds > 1 and data.nobs < needed:
         raise ValueError(
-            f"too few rows: {data.nobs} cannot fill {settings.folds} folds beside "
+            f"too few rows: {data.nobs} cannot fill {folds} folds beside "
             f"{data.controls.shape[1]} control(s), which takes {needed}; give fewer of either"
         )

@@ -14,7 +14,9 @@ from .settings import Settings
 def fit_default(backend: Backend, settings: Settings) -> Estimate:
     if backend.data.modifiers is not None:
         return fit_modified(backend, settings)
-    sample = LocalEquation.of(backend.data, settings.cov_type, backend.runtime.threads)
+    sample = LocalEquation.of(
+        backend.data, settings.dependence(backend.data), backend.runtime.threads
+    )
     kernels = factor_kernels(sample, settings.kernels, settings.trend)
     factors = [kernel.factor for kernel in kernels]
     stage = learn_instruments(backend, sample, factors, for_a_line=settings.is_linear)

@@ -16,6 +16,7 @@ from .._first_stage.halves import learn_on_first_half
 from .._first_stage.learning import Backend
 from .._gp.lowrank import solve_batch, whiten
 from .._linalg import inverse_root, residualize
+from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
 from .._types import Floats, Ints
@@ -41,7 +42,7 @@ class _Problem:
 
 
 def fit_minimax(backend: Backend, settings: Settings) -> Estimate:
-    whole = LocalEquation.of(backend.data, "nonrobust", backend.runtime.threads)
+    whole = LocalEquation.of(backend.data, Homoskedastic(), backend.runtime.threads)
     # The penalty takes the place of a prior variance, so a given one plays no part.
     offset, unit = standard_outcome(whole, replace(settings, kernels=None))
     candidates = paper_candidates(whole, settings.kernels, unit)

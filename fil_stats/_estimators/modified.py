@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from .._data import Data
+from .._data.dummies import list_variables
 from .._data.images import image_shape
-from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Backend, Instrumented, learn_instruments
 from .._gp.posterior import Scaling
 from .._linalg import residualize
@@ -16,7 +16,7 @@ from .._modifiers.basis import MainEffects
 from .._modifiers.interactions import interact
 from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.reduction import Reduction, learn_reduction
-from .._modifiers.variables import are_few, list_variables
+from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .modified_priors import expecting_curvature, observe, product_priors
@@ -33,7 +33,12 @@ def fit_modified(backend: Backend, settings: Settings) -> Estimate:
     assert data.modifiers is not None
     if are_few(data.modifiers) and image_shape(data) is None:
         return _fit_closed_form(backend, settings)
-    equation = LocalEquation.of(data, settings.cov_type, runtime.threads)
+    if data.times is not None:
+        raise ValueError(
+            "cov_type='hac' needs every row, and features of many modifiers are learned on half of "
+            "them; give up to six modifiers, or cluster by stretches of time"
+        )
+    equation = LocalEquation.of(data, settings.dependence(data), runtime.threads)
     reduction, rows = learn_reduction(data, equation, settings.seed, runtime)
     estimate = _fit_closed_form(replace(backend, data=_reduced(data, reduction, rows)), settings)
     first_stage = replace(estimate.first_stage, rows=rows)
@@ -42,35 +47,23 @@ def fit_modified(backend: Backend, settings: Settings) -> Estimate:
 
 def _reduced(data: Data, reduction: Reduction, rows: Ints | None) -> Data:
     """The rows that give moments, with features in place of the modifiers."""
+    data = data if rows is None else data.take(rows)
     assert data.modifiers is not None
-    taken = slice(None) if rows is None else rows
-    features, further = reduction(data.modifiers[taken])
-    weights, groups = data.weights, data.groups
-    return replace(
-        data,
-        outcome=data.outcome[taken],
-        treatment=data.treatment[taken],
-        controls=np.hstack([data.controls[taken], further]),
-        instruments=data.instruments[taken],
-        modifiers=features,
-        weights=None if weights is None else weights[taken] / weights[taken].mean(),
-        groups=None if groups is None else np.unique(groups[taken], return_inverse=True)[1],
-        index=data.index[taken],
-    )
+    features, further = reduction(data.modifiers)
+    return replace(data, controls=np.hstack([data.controls, further]), modifiers=features)
 
 
 def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     data = backend.data
     modifiers = np.asarray(data.modifiers, dtype=float)
     standard = Scaling.of(modifiers, data.weights)(modifiers)
-    plain = LocalEquation.of(data, settings.cov_type, backend.runtime.threads)
+    plain = LocalEquation.of(data, settings.dependence(data), backend.runtime.threads)
     main_effects, slopes = _learn_smoothness(plain, modifiers, standard)
     columns = main_effects(modifiers)
 
     stage = learn_instruments(backend, plain.with_added(columns), for_a_line=settings.is_linear)
     instruments, record = stage.select()
-    assert isinstance(record.added, AddedControls)
-    equation = plain.with_modifiers(modifiers, columns).with_added(record.added(data.controls))
+    equation = plain.with_modifiers(modifiers, columns).with_added(backend.added(data.controls))
     curvature, change = observe(stage.sample, instruments.columns, standard, slopes)
     anchor = float(np.hypot(curvature, change)) if settings.trend == "linear" else None
     priors = product_priors(equation, settings.kernels, settings.trend, slopes, anchor)

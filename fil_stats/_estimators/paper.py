@@ -13,6 +13,7 @@ from .._first_stage.learning import Backend
 from .._gp.kernels import RBF, Polynomial
 from .._gp.support import GIVEN_ACCURACY, factor_for
 from .._linalg import residualize
+from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
 from .._types import Floats
@@ -28,7 +29,7 @@ _SIGMA_PRIOR = _SIGMAS**-3 * np.exp(-2 / _SIGMAS)  # InvGamma(2, 2)
 
 
 def fit_paper(backend: Backend, settings: Settings) -> Estimate:
-    whole = LocalEquation.of(backend.data, "nonrobust", backend.runtime.threads)
+    whole = LocalEquation.of(backend.data, Homoskedastic(), backend.runtime.threads)
     offset, unit = standard_outcome(whole, settings)
     candidates = paper_candidates(whole, settings.kernels, unit)
     shapes = [candidate.factor.shape for candidate in candidates]

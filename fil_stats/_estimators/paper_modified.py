@@ -15,7 +15,6 @@ from scipy import sparse
 
 from .._data import Data
 from .._data.images import count_plain, flatten, image_shape
-from .._first_stage.controls import AddedControls
 from .._first_stage.halves import Halves, learn_on_first_half
 from .._first_stage.learning import Backend
 from .._gp.kernels import RBF, Kernel, KernelShape, Polynomial
@@ -24,9 +23,9 @@ from .._learners.protocol import Task
 from .._linalg import regress
 from .._modifiers.selection import SplineEffects, pixel_scaling
 from .._modifiers.varying import Coefficients, VaryingCurve
+from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelTable
-from .._runtime import Runtime
 from .._types import Features
 from .priors import label_of, list_shapes
 from .records import Estimate
@@ -37,13 +36,13 @@ def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
     from .._learners.networks.paper_varying import PaperFirstStage
     from .._learners.networks.varying import InputLayout
 
-    data, rng, runtime = backend.data, backend.rng, backend.runtime
+    data, runtime = backend.data, backend.runtime
     assert data.modifiers is not None
     if data.instruments.ndim > 2:
         raise ValueError(
             "method='paper' cannot join image instruments with modifiers; use method='crossfit'"
         )
-    equation = LocalEquation.of(data, "nonrobust", threads=runtime.threads)
+    equation = LocalEquation.of(data, Homoskedastic(), threads=runtime.threads)
     kernel = _only_kernel(settings)
     (shape,) = list_shapes(kernel, equation, [1.0])
     scalings = _scalings(data)
@@ -55,7 +54,7 @@ def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
         backend = replace(backend, learner=learner)
     effects = SplineEffects.of(data, equation)
     halves = learn_on_first_half(backend, [shape], features, effects(data.modifiers))
-    coefficients = _train(data, equation, halves, scalings, int(rng.integers(2**31)), runtime)
+    coefficients = _train(backend, equation, halves, scalings)
     slopes = np.zeros(data.controls.shape[1])
     curve = VaryingCurve(
         equation.input_scaling, halves.priors[0], coefficients, equation.control_scaling, slopes
@@ -112,25 +111,17 @@ def _first_stage_features(
 
 
 def _train(
-    data: Data,
-    equation: LocalEquation,
-    halves: Halves,
-    scalings: tuple[Scaling, Scaling],
-    seed: int,
-    runtime: Runtime,
+    backend: Backend, equation: LocalEquation, halves: Halves, scalings: tuple[Scaling, Scaling]
 ) -> Coefficients:
     """Train on the second half, and stop early on the first."""
     from .._learners.networks.paper_varying import train_paper_network
     from .._learners.networks.varying import InputLayout, export_dense, export_embedding
 
+    data, seed, runtime = backend.data, int(backend.rng.integers(2**31)), backend.runtime
     rows = np.arange(data.nobs)
     (draws,) = halves.predict(rows)
     level = np.ones((data.nobs, 1))
-    both = np.column_stack(
-        [equation.inputs, Scaling.of(data.outcome[:, None])(data.outcome[:, None])]
-    )
-    added = AddedControls.select(equation, both)(data.controls)
-    nuisance = equation.with_added(added).projection.basis[:, 1:]
+    nuisance = equation.with_added(backend.added(data.controls)).projection.basis[:, 1:]
     # The controls' slopes start at least squares, which the small steps would take long to reach.
     start = regress(np.hstack([nuisance, level, draws]), data.outcome, data.weights)
     outcome = data.outcome - nuisance @ start[: nuisance.shape[1]]

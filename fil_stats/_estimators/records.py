@@ -16,6 +16,7 @@ from .._modifiers.basis import MainEffects
 from .._modifiers.reduction import Reduction
 from .._modifiers.selection import SplineEffects
 from .._modifiers.varying import VaryingCurve
+from .._moments.dependence import Dependence
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelTable
 from .._types import Floats
@@ -44,6 +45,11 @@ class Estimate:
         return self.estimator != "minimax" and isinstance(self.curve, Posterior)
 
     @property
+    def follows_robust_set(self) -> bool:
+        """Whether effects' intervals hold the Anderson-Rubin set. In version 1 they do not."""
+        return self.estimator == "default" and isinstance(self.first_stage.added, AddedControls)
+
+    @property
     def has_added_controls(self) -> bool:
         added = self.first_stage.added
         count = len(added.terms) if isinstance(added, AddedControls) else added.shape[1]
@@ -56,16 +62,16 @@ class Estimate:
         controls, main_effects, features = self._expand(controls, modifiers)
         return Points(np.hstack([treatment, features]), np.hstack([controls, main_effects]))
 
-    def rebuild(self, data: Data, cov_type: str, threads: int) -> LocalEquation:
+    def rebuild(self, data: Data, dependence: Dependence, threads: int) -> LocalEquation:
         """The equation of the first stage: its rows, with all that was projected out of them."""
         rows, added = self.first_stage.index, self.first_stage.added
-        equation, controls = LocalEquation.of(data, cov_type, threads, rows), data.controls
+        equation = LocalEquation.of(data, dependence, threads, rows)
         if not isinstance(added, AddedControls):
             return equation.with_added(added)
         if data.modifiers is not None:
-            controls, main_effects, _ = self._expand(controls, data.modifiers)
-            equation = equation.with_added(equation.projection.orthonormalize(main_effects[rows]))
-        return equation.with_added(added(controls[rows]))
+            effects = np.hstack(self._expand(data.controls[:, :0], data.modifiers)[:2])
+            equation = equation.with_added(equation.projection.orthonormalize(effects[rows]))
+        return equation.with_added(added(data.controls[rows]))
 
     def _expand(self, controls: Floats, modifiers: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
         """The controls with any that the modifiers add, their main effects, and their features."""

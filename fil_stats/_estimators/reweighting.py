@@ -26,13 +26,12 @@ from .._moments.solve import (
 from .._moments.sums import Columns
 from .._types import Floats
 from .settings import Settings
+from .weak import SLOPE_PRIOR, discounted, error_correlations, widened, widening
 from .weighting import moment_variance
 
 _MAX_ITERATIONS = 5
 _SETTLED = 0.02
 """Iteration stops when the residuals move by less than this share of their deviation."""
-_SLOPE_PRIOR = 10.0
-"""The slope's prior deviation, in deviations of the outcome per deviation of the treatment."""
 _MANY_MOMENTS = 20
 
 
@@ -44,6 +43,7 @@ class _Weighting:
     first_stage: FirstStageFit
     residuals: Columns
     variance: Floats
+    correlations: Floats
 
 
 def fit_reweighted(
@@ -61,14 +61,19 @@ def fit_reweighted(
     """
     equation, sample, moments = stage.equation, stage.sample, stage.equation.moments
     is_sampled, negligible = sample is not equation, settings.negligible_weight
+    d, dof, has_slopes = equation.n_treatments, equation.sandwich.dof, settings.trend == "linear"
     offset = 0.0 if settings.trend == "none" else equation.level
     linear = _linear_prior(equation, settings.trend, offset, flat=not guarded)
 
     def weigh(residuals: Columns, errors: Columns | None) -> _Weighting:
         instruments, record = stage.select()
-        strength = record.strength if guarded else None
-        variance = moment_variance(equation, instruments, strength, residuals, errors)
-        return _Weighting(instruments, record, residuals, variance)
+        variance, rho = moment_variance(equation, instruments, residuals, errors), np.zeros(d)
+        if guarded:
+            rho = rho if errors is None else error_correlations(equation, record, residuals)
+            # Without a slope of its own to widen afterwards, the curve trusts its moments less.
+            factors = np.ones(d) if has_slopes else widening(record.strength, rho, dof)
+            variance = discounted(equation, instruments.columns, variance, record.strength, factors)
+        return _Weighting(instruments, record, residuals, variance, rho)
 
     def summed(phi: Columns) -> Sums:
         columns = moments.stack([phi, equation.projection.exogenous])
@@ -100,7 +105,16 @@ def fit_reweighted(
         sums = summed(balanced)
         sums.outcome[:q] += moments.inner(phi - balanced, weighting.residuals)
     solved = solve(sums, weighting.variance, priors, linear)
-    return *average(solved, equation, equation.sandwich.dof, negligible), weighting.first_stage
+    posterior, table = average(solved, equation, dof, negligible)
+    if guarded and has_slopes:
+        root, strength, rho = (
+            posterior.linear_root,
+            weighting.first_stage.strength,
+            weighting.correlations,
+        )
+        root, leaning = widened(root, root[1 : 1 + d], strength, rho, dof, equation.outcome_scale)
+        posterior = replace(posterior, linear_root=root, slope_errors=leaning)
+    return posterior, table, weighting.first_stage
 
 
 def _solve_curve(
@@ -127,7 +141,7 @@ def _linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) 
         spread = (
             equation.moments.inner(equation.treatments, equation.treatments) / equation.moments.nobs
         )
-        rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (_SLOPE_PRIOR * equation.outcome_scale)
+        rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (SLOPE_PRIOR * equation.outcome_scale)
     return LinearPrior(free, rows, offset)
 
 

@@ -5,9 +5,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from .._data.records import Data
 from .._gp.kernels import Kernel
 from .._learners.resolve import resolve_learner
-from .._moments.dependence import COV_TYPES
+from .._moments.dependence import (
+    COV_TYPES,
+    Clustered,
+    Dependence,
+    Homoskedastic,
+    Serial,
+    count_lags,
+)
 from .._moments.solve import NEGLIGIBLE_WEIGHT
 from .._options import check_choice, check_count, check_flag
 from .._wording import NONE, Phrase
@@ -29,11 +37,18 @@ class Settings:
     cov_type: str = "robust"
     seed: int = 0
     average: bool = True
+    adjust: str = "auto"
+    lags: int | None = None
+    splits: int | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kernels", _check_kernels(self.kernels))
         check_choice("trend", self.trend, TRENDS)
         resolve_learner(self.learner)
+        check_choice("adjust", self.adjust, ("auto", "linear"))
+        for name, least in (("lags", 0), ("splits", 1)):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, check_count(name, value, least))
         check_flag("average", self.average)
         check_choice("method", self.method, METHODS)
         object.__setattr__(self, "folds", check_count("folds", self.folds))
@@ -48,6 +63,14 @@ class Settings:
     def is_linear(self) -> bool:
         """Whether the curve is assumed to be a line."""
         return bool(self.kernels == ("linear",))
+
+    def dependence(self, data: Data, *, textbook: bool = False) -> Dependence:
+        """The model of dependence that ``cov_type`` names."""
+        if self.cov_type == "cluster":
+            return Clustered(textbook, len(data.groups))
+        if data.times is not None:
+            return Serial(textbook, count_lags(self.lags, int(data.times.max()) + 1))
+        return Homoskedastic() if self.cov_type == "nonrobust" else Dependence()
 
     def learner_is(self, name: str) -> bool:
         return isinstance(self.learner, str) and self.learner == name

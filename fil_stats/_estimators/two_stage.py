@@ -16,7 +16,8 @@ from .settings import Settings
 def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
     if backend.data.modifiers is not None:
         return replace(fit_modified(backend, settings), estimator="2sls")
-    sample = LocalEquation.of(backend.data, settings.cov_type, backend.runtime.threads)
+    dependence = settings.dependence(backend.data, textbook=True)
+    sample = LocalEquation.of(backend.data, dependence, backend.runtime.threads)
     (line,) = factor_kernels(sample, ["linear"], settings.trend)
     stage = learn_instruments(backend, sample, [line.factor], for_a_line=True)
     moved = stage.equation.moments.preview(stage.select)[0].n_linear

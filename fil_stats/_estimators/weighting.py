@@ -2,43 +2,53 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.special import stdtrit
 
 from .._first_stage.screening import Instruments
-from .._first_stage.strength import Strength
+from .._linalg import SPANNED
+from .._moments.dependence import Homoskedastic
 from .._moments.equation import Equation
 from .._moments.sums import Columns
 from .._types import Floats
 
-_IGNORED = 1e3
-"""Multiplying a moment's deviation by this leaves the prior in charge."""
 _JITTER = 1e-9
 
 
 def moment_variance(
-    equation: Equation,
-    instruments: Instruments,
-    strength: Strength | None,
-    residuals: Columns,
-    errors: Columns | None,
+    equation: Equation, instruments: Instruments, residuals: Columns, errors: Columns | None
 ) -> Floats:
     """The variance of the instruments' moments and, with ``errors``, the level's and controls'.
 
-    ``errors`` are the ``residuals`` before the projection. Without ``strength`` nothing guards
-    against weak instruments.
+    ``errors`` are the ``residuals`` before the projection.
     """
     phi, q = instruments.columns, instruments.columns.shape[1]
-    blocks, scores = [phi], [residuals]
-    if errors is not None:
-        blocks.append(equation.projection.exogenous)
-        scores.append(equation.projection.without_added().remove(errors))
-    variance = equation.sandwich.joint_variance(blocks, scores)
-    own = variance[:q, :q]
-    own += _learning_variance(equation, instruments, own, residuals)
-    if strength is not None:
-        own += _weak_variance(equation, phi, own, residuals, strength)
+    if errors is None:
+        variance = equation.sandwich.variance(phi, residuals)
+    else:
+        variance = _with_controls(equation, phi, residuals, errors)
+    variance[:q, :q] += _learning_variance(equation, instruments, variance[:q, :q], residuals)
     return variance + _jitter(equation, residuals, len(variance))
+
+
+def _with_controls(equation: Equation, phi: Columns, residuals: Columns, errors: Columns) -> Floats:
+    """Effects that are nested in clusters force the level's scores to zero, though it is uncertain.
+
+    It then gets the variance of independent rows.
+    """
+    sandwich, exogenous, q = equation.sandwich, equation.projection.exogenous, phi.shape[1]
+    errors = equation.projection.without_added().remove(errors)
+    rows = replace(sandwich, dependence=Homoskedastic()).variance(exogenous[:, :1], errors)[0, 0]
+    if equation.moments.absorbed_dof:
+        variance = sandwich.joint_variance([phi, exogenous[:, 1:]], [residuals, errors])
+        variance = np.insert(np.insert(variance, q, 0.0, axis=0), q, 0.0, axis=1)
+        variance[q, q] = max(sandwich.variance(exogenous[:, :1], errors)[0, 0], rows)
+        return variance
+    variance = sandwich.joint_variance([phi, exogenous], [residuals, errors])
+    if variance[q, q] < SPANNED * rows:
+        variance[q, q] = rows
+    return variance
 
 
 def _jitter(equation: Equation, residuals: Columns, size: int) -> Floats:
@@ -62,42 +72,11 @@ def _learning_variance(
         return np.zeros((0, 0))
     excess = 2 * max(q - d, 0) / equation.sandwich.units * np.trace(variance) / q * np.eye(q)
     if instruments.errors is not None and instruments.noise.any():
-        covariance = equation.sandwich.long_run(
-            equation.moments.stack([residuals, instruments.errors])
+        covariance = equation.sandwich.along(
+            instruments.columns[:, 0], equation.moments.stack([residuals, instruments.errors])
         )
-        kappa = np.trace(instruments.noise) / np.trace(covariance[1:, 1:])
+        kappa = np.trace(instruments.noise) / max(
+            np.trace(covariance[1:, 1:]), np.finfo(float).tiny
+        )
         excess += kappa * np.outer(covariance[0, 1:], covariance[0, 1:])
     return np.asarray(excess)
-
-
-def _weak_variance(
-    equation: Equation, phi: Columns, variance: Floats, residuals: Columns, strength: Strength
-) -> Floats:
-    """Extra variance on the moments that identify weakly moved combinations of the treatments."""
-    excess = np.zeros_like(variance)
-    if not strength.is_weak or not len(variance):
-        return excess
-    root = np.linalg.cholesky(variance + _jitter(equation, residuals, len(variance)))
-    moved = equation.treatments @ strength.directions
-    moments, _ = np.linalg.qr(np.linalg.solve(root, equation.moments.inner(phi, moved)))
-    critical = float(stdtrit(equation.sandwich.dof, 0.975))
-    for j, moment in enumerate((root @ moments).T):
-        if strength.weak[j]:
-            errors = equation.moments.stack([residuals, equation.unexplained(moved[:, j], phi)])
-            covariance = equation.sandwich.long_run(errors)
-            rho = covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1] + 1e-300)
-            factor = widening(strength.concentration[j], rho, critical)
-            excess += (factor**2 - 1) * np.outer(moment, moment)
-    return excess
-
-
-def widening(concentration: float, rho: float, critical: float) -> float:
-    """How much a Wald interval must stretch to hold the Anderson-Rubin interval.
-
-    It is the larger root t of ``F t^2 = z^2 (1 + 2 |rho| t + t^2)``, over ``z / sqrt(F)``.
-    """
-    room = concentration - critical**2
-    if room <= 0:
-        return _IGNORED
-    reach = critical * abs(rho) + np.sqrt(critical**2 * rho**2 + room)
-    return float(min(np.sqrt(concentration) * reach / room, _IGNORED))

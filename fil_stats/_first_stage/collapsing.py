@@ -28,13 +28,21 @@ class TrainingRows:
     basis: Floats
     targets: Floats
     weights: Floats | None
-    groups: Ints | None
+    blocks: tuple[Ints, ...]
+    """A row is predicted only from rows that share none of these codes."""
     cell_of_row: Ints | None = None
 
     @classmethod
-    def of(cls, equation: LocalEquation, features: Features, targets: Floats) -> TrainingRows:
-        basis = equation.projection.basis
-        return cls(features, basis, targets, equation.weights, equation.clusters)
+    def of(
+        cls, equation: LocalEquation, features: Features, targets: Floats, blocks: tuple[Ints, ...]
+    ) -> TrainingRows:
+        targets = equation.moments.absorb(targets)
+        return cls(features, equation.projection.basis, targets, equation.weights, blocks)
+
+    @property
+    def groups(self) -> Ints | None:
+        """What a learner's own validation keeps whole."""
+        return max(self.blocks, key=np.max, default=None)
 
     @property
     def units(self) -> int:
@@ -45,13 +53,11 @@ class TrainingRows:
         return values if self.cell_of_row is None else values[self.cell_of_row]
 
 
-def collapse(
-    equation: LocalEquation, features: Features, targets: Floats, rng: np.random.Generator
-) -> TrainingRows:
+def collapse(rows: TrainingRows, rng: np.random.Generator) -> TrainingRows:
     """Collapse the rows where that pays, and otherwise return them as they are."""
-    n, rows = len(targets), TrainingRows.of(equation, features, targets)
+    n, features, targets = len(rows.targets), rows.features, rows.targets
     size = n // _WANTED_CELLS
-    if size < _WORTHWHILE or features.ndim != 2 or features.shape[0] != n:
+    if size < _WORTHWHILE or features.ndim != 2 or features.shape[0] != n or len(rows.blocks) > 1:
         return rows
     trial = slice(None, None, size)
     if len(np.unique(_keys(rows, trial))) > 0.9 * _WANTED_CELLS:
@@ -75,9 +81,9 @@ def collapse(
     weights = np.ones(n) if rows.weights is None else rows.weights
     totals = np.asarray(np.bincount(cell_of_row, weights), dtype=float)
     shares = csr_array((weights / totals[cell_of_row], cell_of_row, np.arange(n + 1)))
-    groups = None if rows.groups is None else rows.groups[first]
+    blocks = tuple(codes[first] for codes in rows.blocks)
     return TrainingRows(
-        features[first], rows.basis[first], shares.T @ targets, totals, groups, cell_of_row
+        features[first], rows.basis[first], shares.T @ targets, totals, blocks, cell_of_row
     )
 
 

@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._absorb import FixedEffects
 from .._data import Data
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Features
+from .._types import Features, Floats
 
+_SWEPT_CELLS = 100_000_000
 FEW_INSTRUMENTS = 3
 """Up to this many raw instruments are used as they are, beside what is learned."""
 
 
-def first_stage_features(data: Data) -> Features:
+def first_stage_features(data: Data, effects: FixedEffects | None = None) -> Features:
     """The instruments of the main rows, then those of any rows without an outcome."""
-    features = _beside(data.instruments, data.modifiers)
+    instruments = data.instruments
+    if effects is not None and can_be_swept(instruments):
+        instruments = effects.remove(instruments)
+    features = _beside(instruments, data.modifiers)
     if data.extra is None:
         return features
     parts = [features, _beside(data.extra.instruments, data.extra.modifiers)]
     if any(map(sparse.issparse, parts)):
         return sparse.csr_array(sparse.vstack(list(map(sparse.csr_array, parts))))
     return np.concatenate(parts)
+
+
+def can_be_swept(features: Features) -> TypeGuard[Floats]:
+    """Images and dummies are left alone, because their learners rely on what they look like."""
+    if not isinstance(features, np.ndarray) or features.ndim != 2 or features.size > _SWEPT_CELLS:
+        return False
+    return features.shape[1] <= FEW_INSTRUMENTS or not np.isin(features[:1000], (0, 1)).all()
 
 
 def _beside(instruments: Features, modifiers: NDArray[Any] | None) -> Features:

@@ -10,12 +10,14 @@ import numpy as np
 from .._gp.kernels import KernelShape
 from .._gp.prior import PriorDraws, draw_prior
 from .._learners.protocol import Predictor, Task
+from .._moments.dependence import Dependence
 from .._moments.equation import LocalEquation
 from .._types import Features, Floats, Ints
 from .controls import AddedControls
-from .crossfit import Learned, mean_scores
+from .crossfit import mean_scores
 from .features import few_raw_instruments, first_stage_features
 from .learning import Backend
+from .predictions import Learned
 from .record import FirstStageFit
 from .screening import screen
 from .targets import build_targets
@@ -56,7 +58,7 @@ def learn_on_first_half(
     first, second = (
         np.sort(rows) for rows in np.split(rng.permutation(data.nobs), [data.nobs // 2])
     )
-    equation = LocalEquation.of(data, "robust", runtime.threads, second)
+    equation = LocalEquation.of(data, Dependence(), runtime.threads, second)
     if main_effects is not None:
         equation = equation.with_added(equation.projection.orthonormalize(main_effects[second]))
     features = first_stage_features(data) if features is None else features
@@ -96,7 +98,9 @@ def learn_on_first_half(
 
     draws = [truncated(j, second, np.log(count)) for j in range(len(priors))]
     predicted = truncated(-1, second, np.log(len(first) + 1))
-    equation, diagnostics = _diagnose(equation, second, priors, draws, predicted, predictors, rng)
+    equation, diagnostics = _diagnose(
+        equation, backend.added, second, priors, draws, predicted, predictors, rng
+    )
     centers = [float(prior(x[extended]).mean()) for prior in priors]
     draws = [each / np.sqrt(count) for each in draws]
     return Halves(equation, draws, predicted[:, 0], diagnostics, first, priors, centers, predict)
@@ -104,6 +108,7 @@ def learn_on_first_half(
 
 def _diagnose(
     equation: LocalEquation,
+    added: AddedControls,
     rows: Ints,
     priors: list[PriorDraws],
     draws: list[Floats],
@@ -113,7 +118,6 @@ def _diagnose(
 ) -> tuple[LocalEquation, FirstStageFit]:
     """Express the predictions as the default method's, so that its diagnostics apply."""
     targets = build_targets(equation, rng).columns
-    added = AddedControls.select(equation, targets)
     equation = equation.with_added(added(equation.raw_controls))
     values = np.hstack([prior(equation.inputs) for prior in priors])
     values -= values.mean(axis=0)

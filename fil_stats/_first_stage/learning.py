@@ -4,21 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from .._absorb import FixedEffects, is_nested
 from .._data.records import Data
 from .._gp.lowrank import KernelFactor
+from .._learners.auto import Auto
+from .._learners.linear import Linear
 from .._learners.protocol import Learner
 from .._linalg import SPANNED
 from .._moments.equation import Equation, LocalEquation
+from .._moments.sums import Columns
 from .._runtime import Runtime
 from .._types import Floats
+from .collapsing import TrainingRows, collapse
 from .controls import AddedControls
-from .crossfit import Learned, cross_fit
-from .features import first_stage_features
+from .crossfit import cross_fit
+from .features import FEW_INSTRUMENTS, first_stage_features
+from .folds import Blocking
+from .jackknife import has_closed_form, jackknife, jackknife_if_as_good
+from .predictions import Learned
 from .record import FirstStageFit
 from .screening import Instruments, screen
+from .splitting import Splitter
 from .targets import Targets, build_targets
 
 
@@ -29,23 +39,55 @@ class Backend:
     data: Data
     learner: Learner
     folds: int
+    splits: int | None
     least_squares: bool
     """Whether the learner is the usual regression on all the rows."""
+    added: AddedControls
     rng: np.random.Generator
     runtime: Runtime
 
     def predict(
-        self,
-        sample: LocalEquation,
-        added: AddedControls,
-        targets: Targets,
-        factors: Sequence[KernelFactor],
+        self, sample: LocalEquation, targets: Targets, factors: Sequence[KernelFactor]
     ) -> Learned:
         """Predict the targets at every row. Kernel sums may later be asked for ``factors``."""
-        features = first_stage_features(self.data)
-        return cross_fit(
-            sample, features, targets, self.learner, self.folds, self.rng, self.runtime
-        )
+        if self.least_squares and self.data.absorbed:
+            return least_squares(sample, sample.projection.remove(targets.columns))
+        blocking, learned, rival = Blocking.of(sample, self.folds), None, None
+        has_default_splits = self.folds == 2 and self.splits is None and self.data.extra is None
+        if has_default_splits and blocking.independent and has_closed_form(sample):
+            if self.learner in (Linear("ridge"), Linear("linear")):
+                learned = jackknife(sample, targets.columns, self.learner.name)
+            elif isinstance(self.learner, Auto) and (sample.n_instruments or 0) > FEW_INSTRUMENTS:
+                rival = partial(jackknife_if_as_good, sample, targets.columns)
+        if learned is None:
+            features = first_stage_features(self.data, effects_to_sweep(sample, blocking))
+            rows = TrainingRows.of(
+                sample, features, targets.columns, blocking.blocks * (self.folds > 1)
+            )
+            rows = rows if self.data.absorbed else collapse(rows, self.rng)
+            splitter = Splitter(rows, targets, self.folds, self.rng)
+            learned = cross_fit(sample, splitter, self.learner, self.splits, self.runtime, rival)
+        return replace(learned, nested=blocking.nested and self.folds > 1)
+
+
+def least_squares(equation: Equation, targets: Columns) -> Learned:
+    """The usual first stage, from the sums of the raw instruments."""
+    basis, k = equation.raw_instruments(), targets.shape[1]
+    if basis is None:
+        raise ValueError("with absorbed effects, folds=1 and learner='linear' take no images")
+    predictions = basis @ (equation.moments.inner(basis, targets) / equation.moments.nobs)
+    return Learned(
+        equation, predictions, targets, basis[:, :0], np.zeros((k, k)), False, 1, "linear", {}
+    )
+
+
+def effects_to_sweep(equation: LocalEquation, blocking: Blocking) -> FixedEffects | None:
+    """Absorbed effects, and dummies whose levels the folds keep whole: no learner can fit those."""
+    moments = equation.moments
+    unseen = [codes for codes in moments.coded if any(is_nested(codes, b) for b in blocking.blocks)]
+    return (
+        FixedEffects([*moments.absorbed, *unseen], moments.weights) if unseen else moments.effects
+    )
 
 
 @dataclass(frozen=True)
@@ -67,20 +109,17 @@ def learn_instruments(
     *,
     for_a_line: bool,
 ) -> Instrumented:
-    """Choose targets and control terms, predict the targets, and screen the predictions."""
+    """Choose targets, predict them, and screen the predictions."""
     data, plain = backend.data, backend.least_squares
     extra = _extra_treatments(data, backend.folds)
     targets = build_targets(sample, backend.rng, extra, nonlinear=not (plain and for_a_line))
-    added = AddedControls(sample.control_scaling)
-    if not plain:
-        added = AddedControls.select(sample, targets.columns)
-    sample = sample.with_added(added(sample.raw_controls))
+    sample = sample.with_added(backend.added(sample.raw_controls))
     _check_treatments_vary(sample, data)
-    learned = backend.predict(sample, added, targets, factors)
+    learned = backend.predict(sample, targets, factors)
 
     def screened() -> tuple[Instruments, FirstStageFit]:
         instruments = screen(learned)
-        record = replace(FirstStageFit.of(learned, instruments, added), least_squares=plain)
+        record = replace(FirstStageFit.of(learned, instruments, backend.added), least_squares=plain)
         return instruments.for_a_line() if for_a_line else instruments, record
 
     select = learned.equation.moments.defer(screened)
@@ -91,10 +130,10 @@ def learn_instruments(
 def _extra_treatments(data: Data, folds: int) -> Floats | None:
     if data.extra is None:
         return None
-    if data.controls.shape[1] or data.modifiers is not None or folds == 1:
+    if data.controls.shape[1] or data.absorbed or data.modifiers is not None or folds == 1:
         raise ValueError(
-            "method='crossfit' can use first_stage_data only without controls or modifiers, and "
-            "with folds of 2 or more; leave it out, or use method='paper'"
+            "method='crossfit' can use first_stage_data only without controls, absorbed effects or "
+            "modifiers, and with folds of 2 or more; leave it out, or use method='paper'"
         )
     return data.extra.treatment
 

@@ -10,7 +10,7 @@ from .._moments.equation import Equation
 from .._moments.sums import Columns
 from .._types import Floats, Ints
 from .controls import AddedControls
-from .crossfit import Learned
+from .predictions import Learned
 from .screening import Instruments
 from .strength import Strength, measure_strength
 
@@ -37,6 +37,7 @@ class FirstStageFit:
     """Whether it is the usual regression on all the rows, whose overfitting tests allow for."""
     rows: Ints | None = None
     """The rows that gave moments, if not all of them."""
+    nested: bool = False
 
     @classmethod
     def of(cls, learned: Learned, instruments: Instruments, added: AddedControls) -> FirstStageFit:
@@ -54,6 +55,7 @@ class FirstStageFit:
             learner=learned.learner,
             scores=learned.scores,
             added=added,
+            nested=learned.nested,
         )
 
     @property

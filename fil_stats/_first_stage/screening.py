@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._linalg import SPANNED
-from .._moments.equation import Equation
 from .._moments.sums import Columns
 from .._types import Floats
-from .crossfit import Learned
+from .predictions import Learned
 
 _THRESHOLD = 2.0
 _AT_ONCE = 4
@@ -64,19 +63,19 @@ def screen(learned: Learned) -> Instruments:
     return Instruments(columns, learned.raw.shape[1], n_linear, noise, errors)
 
 
-def t_statistic(equation: Equation, instrument: Columns, target: Columns, noise: float) -> float:
+def t_statistic(learned: Learned, instrument: Columns, target: Columns, noise: float) -> float:
     """The t statistic of an instrument for its target, allowing for ``noise`` in learning it."""
-    moments, sandwich = equation.moments, equation.sandwich
+    moments, sandwich = learned.equation.moments, learned.equation.sandwich
     size, moment = (float(moments.inner(instrument, each)) for each in (instrument, target))
     if size <= 0:
         return 0.0
     errors = target - instrument * (moment / size)
     variance = sandwich.variance(instrument[:, None], errors)[0, 0]
-    if noise > 0:
-        variance += noise * sandwich.long_run(errors[:, None])[0, 0]
-    # The floor keeps a perfect first stage finite, and one row or cluster from deciding alone.
-    floor = 0.1 * size * moments.mean_square(errors) + 1e-24 * moment**2 + np.finfo(float).tiny
-    return moment / float(np.sqrt(max(variance, floor)))
+    # The floor keeps one row or cluster from deciding alone. Nested instruments fit every cluster's
+    # mean, which leaves the clusters nothing to vary by.
+    floor = (1.0 if learned.nested else 0.1) * size * moments.mean_square(errors)
+    variance = max(variance, floor) * (1 + max(noise, 0.0) / size)
+    return moment / float(np.sqrt(variance + 1e-24 * moment**2 + np.finfo(float).tiny))
 
 
 def _principal(learned: Learned, block: slice, columns: Columns) -> tuple[Floats, Floats]:
@@ -109,7 +108,7 @@ def _predictive(
         components = _components(learned, columns, directions[:, some], overlap[:, some])
         errors = _errors(learned, combined[:, some], columns)
         kept += [
-            t_statistic(learned.equation, components[:, j], errors[:, j], each) > _THRESHOLD
+            t_statistic(learned, components[:, j], errors[:, j], each) > _THRESHOLD
             for j, each in enumerate(noise[some])
         ]
     return kept

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.special import chdtri
 
-from .._moments.equation import Equation
 from .._moments.sums import Columns
 from .._types import Floats
-from .crossfit import Learned
+from .predictions import Learned
 from .screening import Instruments, t_statistic
 
 WEAK_F = 10.0
@@ -40,7 +40,11 @@ class Strength:
     @property
     def is_identified(self) -> bool:
         """Whether the instruments bound every slope at the 5% level."""
-        return bool(self.concentration.min() > _CHI2_95)
+        return bool(self.identified.all())
+
+    @property
+    def identified(self) -> NDArray[np.bool_]:
+        return self.concentration > _CHI2_95
 
 
 def measure_strength(learned: Learned, instruments: Instruments) -> Strength:
@@ -68,7 +72,7 @@ def measure_strength(learned: Learned, instruments: Instruments) -> Strength:
             noise = float(direction @ learned.noise[:d, :d] @ direction)
             spent = 1 if learned.out_of_fold else (equation.n_instruments or 1) - d + 1
             options.append((learned.predictions[:, :d] @ direction, noise, spent))
-        rows.append(max(_measure(equation, moved, *option) for option in options))
+        rows.append(max(_measure(learned, moved, *option) for option in options))
     f_statistics, concentration, r_squared = np.array(rows).T
     # With fewer instruments than treatments, some combination is not moved at all.
     unmoved = slice(instruments.columns.shape[1] or d, None)
@@ -79,9 +83,10 @@ def measure_strength(learned: Learned, instruments: Instruments) -> Strength:
 
 
 def _measure(
-    equation: Equation, moved: Columns, prediction: Columns, noise: float, spent: int
+    learned: Learned, moved: Columns, prediction: Columns, noise: float, spent: int
 ) -> tuple[float, float, float]:
-    t = max(t_statistic(equation, prediction, moved, noise), 0.0)
+    equation = learned.equation
+    t = max(t_statistic(learned, prediction, moved, noise), 0.0)
     inner, spent = equation.moments.inner, max(spent, 1)
     r_squared = 0.0
     if t > 0:

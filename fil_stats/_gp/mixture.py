@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from .._types import Floats
 
 _MAX_STEPS = 100
+_HALVINGS = 40
 _TINY = 1e-300
 
 
@@ -26,6 +28,8 @@ class Mixture:
     """``(m, components)``"""
     deviations: Floats
     dof: float
+    stretch: Callable[[Floats], Floats] | None = None
+    """From each quantity's critical value, factors ``(2, m)`` for its interval's two sides."""
 
     @property
     def mean(self) -> Floats:
@@ -41,14 +45,30 @@ class Mixture:
         score = float(stdtrit(self.dof, alpha / 2))
         lower = _lower_quantile(self.weights, self.means, self.deviations, score)
         upper = -_lower_quantile(self.weights, -self.means, self.deviations, score)
-        return np.column_stack([lower, upper])
+        ends = np.array([lower, upper])
+        if self.stretch is not None:
+            ends = self.mean + (ends - self.mean) * self.stretch(np.full(len(lower), -score))
+        return np.asarray(ends.T)
 
     def pvalue(self) -> Floats:
         """The ``alpha`` at which an end of the interval touches zero."""
-        scores = self.means / np.maximum(self.deviations, _TINY)
+        score = self._score(np.zeros(len(self.means)))
+        if self.stretch is not None:
+            mean, rows = self.mean, np.arange(len(score))
+            low, high = np.zeros(len(score)), np.minimum(1e3 * score + 1, 1e12)
+            for _ in range(_HALVINGS):
+                score = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
+                factor = self.stretch(score)[(mean < 0).astype(int), rows].clip(1e-12)
+                beyond = self._score(mean - mean / factor) > score
+                low, high = np.where(beyond, score, low), np.where(beyond, high, score)
+        return np.asarray(2 * stdtr(self.dof, -score))
+
+    def _score(self, values: Floats) -> Floats:
+        """The critical value at which the unstretched interval reaches each of ``values``."""
+        scores = (self.means - values[:, None]) / np.maximum(self.deviations, _TINY)
         tail = np.minimum(ndtr(scores) @ self.weights, ndtr(-scores) @ self.weights)
-        score = np.where(tail > _TINY, ndtri(np.maximum(tail, _TINY)), -np.abs(scores).min(axis=1))
-        return np.asarray(2 * stdtr(self.dof, score))
+        far = np.abs(scores).min(axis=1)
+        return np.asarray(np.where(tail > _TINY, -ndtri(np.maximum(tail, _TINY)), far))
 
 
 def _lower_quantile(weights: Floats, means: Floats, deviations: Floats, score: float) -> Floats:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .._linalg import row_blocks
 from .._types import Floats, Ints
+from .fieller import SlopeErrors
 from .lowrank import KernelFactor, evaluate, moment_sums
 from .mixture import Mixture
 
@@ -119,6 +120,7 @@ class Posterior:
     """``Cov[theta | w] = linear_root @ linear_root.T``"""
     components: tuple[Component, ...]
     dof: float
+    slope_errors: SlopeErrors | None = None
 
     @property
     def weights(self) -> Floats:
@@ -206,8 +208,8 @@ class Posterior:
         features = tuple(np.zeros((p, part.factor.rank)) for part in self.components)
         return Functionals(linear, features, tuple(np.zeros(p) for _ in features))
 
-    def marginals(self, functionals: Functionals) -> Mixture:
-        """The distribution of each functional."""
+    def marginals(self, functionals: Functionals, unbounded: int = 0) -> Mixture:
+        """The distribution of each functional. The first ``unbounded`` may have infinite ends."""
         base = functionals.linear @ self.linear_mean
         noise = np.sum((functionals.linear @ self.linear_root) ** 2, axis=1)
         means, variances = [], []
@@ -216,7 +218,10 @@ class Posterior:
             means.append(shift)
             variances.append((prior[:, None] + seen**2 @ part.retained.T) * part.variances)
         deviations = np.sqrt(noise[:, None] + np.hstack(variances))
-        return Mixture(self.weights, base[:, None] + np.hstack(means), deviations, self.dof)
+        mixture = Mixture(self.weights, base[:, None] + np.hstack(means), deviations, self.dof)
+        if self.slope_errors is None:
+            return mixture
+        return self.slope_errors.leaning(mixture, functionals.linear @ self.linear_root, unbounded)
 
     def covariance(self, functionals: Functionals) -> Floats:
         """The covariance matrix of a few functionals whose remainders are uncorrelated."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -11,9 +12,14 @@ from scipy.linalg import eigvals
 from scipy.special import betainccinv
 
 from .._first_stage.record import FirstStageFit
+from .._linalg import inverse_root, row_blocks
 from .._moments.equation import Equation
 from .._types import Floats
 from .hypothesis import IN_SAMPLE, combined, score_pvalue, testable_instruments, variance_by_error
+
+_GRID = 401
+_REACH = 12.0
+_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class ConfidenceSet:
         The test that the effect is zero.
     reason
         Why the set does not apply to this fit, or None.
+    treatment
+        With several treatments, the one whose effect the set is for.
     """
 
     alpha: float
@@ -37,6 +45,7 @@ class ConfidenceSet:
     pvalue: float = np.nan
     df: int = 0
     reason: str | None = None
+    treatment: str | None = None
 
     @property
     def applies(self) -> bool:
@@ -60,64 +69,118 @@ class ConfidenceSet:
         if not self.applies:
             return f"Anderson-Rubin set\nDoes not apply: {self.reason}."
         union = " or ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in self.intervals)
-        return f"{100 * (1 - self.alpha):g}% Anderson-Rubin set: {union or 'empty'}"
+        subject = "" if self.treatment is None else f" for {self.treatment}"
+        return f"{100 * (1 - self.alpha):g}% Anderson-Rubin set{subject}: {union or 'empty'}"
 
     __repr__ = __str__
 
 
 @dataclass(frozen=True)
 class AndersonRubin:
-    """The test that the instruments are unrelated to ``y - b x``, for every b and every level."""
+    """The test that the instruments are unrelated to ``y - x b``, for every b and every level."""
 
     moments: Floats
-    """Of the instruments with the standard outcome, and then with the standard treatment."""
+    """Rows are the standard outcome and treatments, and columns the instruments."""
     variance: Floats
     dof: int
-    unit: float
-    """A standard slope of 1, in the data's units."""
+    units: Floats
+    """Standard slopes of 1, in the data's units."""
 
     @classmethod
     def of(cls, equation: Equation, stage: FirstStageFit) -> AndersonRubin | str:
         """The test, or the reason that there is none."""
-        if equation.n_treatments > 1:
-            return "the set is for one treatment"
-        inner, learning = equation.moments.inner, 0.0
+        inner, d, learning = equation.moments.inner, equation.n_treatments, None
         if stage.is_raw:
             columns = stage.instruments[:, : stage.n_raw]
         elif stage.out_of_fold:
-            columns, learning = stage.predictions[:, :1], float(stage.prediction_noise[0, 0])
-            if not learning and stage.rows is None and stage.strength.is_weak:
-                learning = float(inner(columns, columns)[0, 0])
+            columns, learning = stage.predictions[:, :d], stage.prediction_noise[:d, :d]
+            if not learning.any() and stage.rows is None and stage.strength.is_weak:
+                learning = inner(columns, columns)
         elif (columns := testable_instruments(equation, stage)) is None:
             return IN_SAMPLE
-        # The null fixes the slope, so it costs no degree of freedom.
+        # The null fixes the slopes, so they cost no degree of freedom.
         sandwich = replace(equation.sandwich, parameters=equation.projection.dof)
         if not 0 < (m := columns.shape[1]) < sandwich.dof:
             return "too few independent rows or clusters"
-        scale = equation.outcome_scale
-        pair = equation.moments.stack([equation.response / scale, equation.treatments])
-        variance = variance_by_error(sandwich, columns, pair, learning * np.eye(m))
-        unit = scale / float(equation.input_scaling.scale[0])
-        return cls(inner(columns, pair).T.ravel(), variance, sandwich.dof, unit)
+        scale, learning = equation.outcome_scale, np.zeros((m, m)) if learning is None else learning
+        errors = equation.moments.stack([equation.response / scale, equation.treatments])
+        variance = variance_by_error(sandwich, columns, errors, learning)
+        return cls(
+            inner(errors, columns), variance, sandwich.dof, scale / equation.input_scaling.scale[:d]
+        )
 
-    def statistic(self, slope: float) -> float:
-        weights = np.array([1.0, -slope])
-        moments = weights @ self.moments.reshape(2, -1)
-        return float(moments @ np.linalg.lstsq(combined(self.variance, weights), moments)[0])
-
-    def invert(self, alpha: float) -> ConfidenceSet:
-        """The effects that it does not reject."""
-        m = len(self.moments) // 2
-        if not self.variance.any():
+    def invert(self, alpha: float, column: int = 0) -> ConfidenceSet:
+        """The effects of one treatment that it accepts with some effects of the others."""
+        m, unit = self.moments.shape[1], float(self.units[column])
+        if not self.variance.any() or m < len(self.units):
             return ConfidenceSet(alpha, ((-np.inf, np.inf),), 0.0, 1.0, m)
         critical = self.dof * float(betainccinv(m / 2, (self.dof - m) / 2, alpha))
-        ends = _boundary(critical * self.variance - np.outer(self.moments, self.moments))
-        accepted = _accepted(ends, self.statistic, critical)
-        intervals, at_zero = (
-            tuple((self.unit * a, self.unit * b) for a, b in accepted),
-            self.statistic(0),
-        )
+        if len(self.units) == 1:
+            outer = np.outer(self.moments, self.moments)
+            ends = _boundary(critical * self.variance - outer)
+        else:
+            ends = self._crossings(column, critical)
+
+        def statistic(slope: float) -> float:
+            return float(
+                least_statistics(self.moments, self.variance, column, np.array([slope]))[0]
+            )
+
+        intervals = tuple((unit * a, unit * b) for a, b in _accepted(ends, statistic, critical))
+        at_zero = statistic(0.0)
         return ConfidenceSet(alpha, intervals, at_zero, score_pvalue(at_zero, m, self.dof), m)
+
+    @cached_property
+    def _profiles(self) -> list[tuple[Floats, Floats]]:
+        """For each treatment, a grid of slopes, dense near the estimate, and its statistics."""
+        d = len(self.units)
+        whiten = inverse_root(combined(self.variance, np.eye(1 + d)[0])).T
+        inverse = np.linalg.pinv(whiten @ self.moments[1:].T)
+        centres, errors = inverse @ whiten @ self.moments[0], np.linalg.norm(inverse, axis=1)
+        steps = np.sinh(np.linspace(-_REACH, _REACH, _GRID)) / 20
+        grids = [centre + error * steps for centre, error in zip(centres, errors, strict=True)]
+        return [
+            (grid, least_statistics(self.moments, self.variance, j, grid))
+            for j, grid in enumerate(grids)
+        ]
+
+    def _crossings(self, column: int, critical: float) -> list[float]:
+        grid, statistics = self._profiles[column]
+        excess = np.sqrt(statistics) - np.sqrt(critical)
+        at = np.flatnonzero(np.diff(excess > 0))
+        return list(grid[at] - excess[at] * np.diff(grid)[at] / np.diff(excess)[at])
+
+
+def least_statistics(moments: Floats, variance: Floats, column: int, slopes: Floats) -> Floats:
+    """At each of one treatment's ``slopes``, the least statistic over those of the others.
+
+    With weights a on the outcome and treatments, the statistic is ``g(a)' V(a)^-1 g(a)``. Holding
+    its multipliers fixed makes that a ratio of quadratic forms in a, least at an eigenvector.
+    """
+    k, m = moments.shape
+    blocks, least = variance.reshape(k, m, k, m), np.full(len(slopes), np.inf)
+    for rows in row_blocks(len(slopes), k * m * m, 1):
+        span = np.tile(np.delete(np.eye(k), 1 + column, axis=1), (len(least[rows]), 1, 1))
+        span[:, 1 + column, 0] = -slopes[rows]
+        span /= np.linalg.norm(span, axis=1, keepdims=True)
+        means, weights = span.mT @ moments, span[:, :, 0]
+        for _ in range(_STEPS if k > 2 else 1):
+            spread = np.einsum("sa,aibj,sb->sij", weights, blocks, weights, optimize=True)
+            precision, mean = np.linalg.pinv(spread, hermitian=True), weights @ moments
+            multipliers = (precision @ mean[:, :, None])[:, :, 0]
+            least[rows] = np.minimum(least[rows], np.sum(multipliers * mean, axis=1))
+            multipliers /= np.linalg.norm(multipliers, axis=1, keepdims=True).clip(1e-150)
+            noise = (
+                span.mT
+                @ np.einsum("si,aibj,sj->sab", multipliers, blocks, multipliers, optimize=True)
+                @ span
+            )
+            values, vectors = np.linalg.eigh(noise)
+            root = vectors / np.sqrt(np.maximum(values, 1e-12 * values[:, -1:] + 1e-150))[:, None]
+            best = np.linalg.eigh(root.mT @ means @ precision @ means.mT @ root)[1][:, :, :1]
+            weights = (span @ root @ best)[:, :, 0]
+            weights /= np.linalg.norm(weights, axis=1, keepdims=True)
+    return least.clip(0.0)
 
 
 def _boundary(blocks: Floats) -> list[float]:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._linalg import inverse_root
-from .._moments.dependence import Sandwich
 from .._moments.equation import Equation
+from .._moments.sandwich import Sandwich
 from .._types import Floats
 from .hypothesis import IN_SAMPLE, InapplicableError, ScoreTest
 
@@ -25,7 +25,7 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple
     if not columns.shape[1]:
         raise InapplicableError("the instruments predict the treatment perfectly or not at all")
     residuals = equation.unexplained(equation.response, curve)
-    sandwich = replace(equation.sandwich, parameters=regression.rank)
+    sandwich = replace(equation.sandwich, parameters=regression.rank + moments.absorbed_dof)
     whiten = inverse_root(sandwich.variance(columns, residuals)).T
     return whiten @ moments.inner(columns, residuals), sandwich
 

@@ -11,8 +11,8 @@ from scipy.special import betaincc
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
-from .._moments.dependence import Sandwich
 from .._moments.equation import Equation
+from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
 from .._types import Floats
 
@@ -108,9 +108,13 @@ def variance_by_error(
 
     ``learning`` is the learner's share of the columns' cross-products, which counts twice at worst.
     """
-    each = [errors[:, j] for j in range(errors.shape[1])]
-    variance = sandwich.joint_variance([columns] * len(each), each)
-    return variance + np.kron(sandwich.long_run(errors), learning) if learning.any() else variance
+    k, m = errors.shape[1], columns.shape[1]
+    variance = sandwich.joint_variance([columns] * k, [errors[:, j] for j in range(k)])
+    if not learning.any():
+        return variance
+    size = np.trace(sandwich.moments.inner(columns, columns))
+    per_row = np.einsum("aibi->ab", variance.reshape(k, m, k, m)) / size
+    return variance + np.kron(per_row, learning)
 
 
 def combined(variance: Floats, weights: Floats) -> Floats:

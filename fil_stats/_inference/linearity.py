@@ -7,8 +7,8 @@ import numpy as np
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._linalg import inverse_root
-from .._moments.dependence import Sandwich
 from .._moments.equation import Equation
+from .._moments.sandwich import Sandwich
 from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,

@@ -8,8 +8,8 @@ from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
 from .._linalg import inverse_root
-from .._moments.dependence import Sandwich
 from .._moments.equation import Equation
+from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
 from .._types import Floats
 from .hypothesis import (

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,10 @@ from .._gp.mixture import Mixture
 from .._gp.posterior import Points, Posterior
 from .._options import check_alpha
 from .._types import Floats
+from .intervals import EffectDistribution
 
 _CACHED_ROWS = 50_000
+_Distribution: TypeAlias = Mixture | EffectDistribution
 
 
 class _Estimates:
@@ -26,14 +28,14 @@ class _Estimates:
     def __init__(self, index: pd.Index) -> None:
         self._index = index
 
-    def _compute(self) -> Iterable[Mixture]:
+    def _compute(self) -> Iterable[_Distribution]:
         raise NotImplementedError
 
     @cached_property
-    def _mixtures(self) -> list[Mixture]:
+    def _mixtures(self) -> list[_Distribution]:
         return list(self._compute())
 
-    def _collect(self, read: Callable[[Mixture], Floats]) -> Floats:
+    def _collect(self, read: Callable[[_Distribution], Floats]) -> Floats:
         mixtures = self._mixtures if len(self._index) <= _CACHED_ROWS else self._compute()
         return np.concatenate([read(mixture) for mixture in mixtures])
 
@@ -69,7 +71,7 @@ class Prediction(_Estimates):
         super().__init__(index)
         self._posterior, self._points = posterior, points
 
-    def _compute(self) -> Iterable[Mixture]:
+    def _compute(self) -> Iterable[_Distribution]:
         posterior = self._posterior
         return (posterior.marginals(posterior.values(block)) for block in self._points.blocks())
 
@@ -87,21 +89,34 @@ class Prediction(_Estimates):
         return np.column_stack([lower, np.maximum(self.predicted_mean + reach, pointwise[:, 1])])
 
 
-class Contrast(_Estimates):
+class _Effects(_Estimates):
+    @property
+    def pvalues(self) -> Floats:
+        """For each effect, the ``alpha`` at which its interval touches zero."""
+        return self._collect(lambda mixture: mixture.pvalue())
+
+
+class AverageEffect(_Effects):
+    """An average of each treatment's effect. Returned by `NPIVResults.average_effect`."""
+
+    def __init__(self, distribution: EffectDistribution, index: pd.Index) -> None:
+        super().__init__(index)
+        self._distribution = distribution
+
+    def _compute(self) -> Iterable[_Distribution]:
+        return [self._distribution]
+
+
+class Contrast(_Effects):
     """Differences ``f(b) - f(a)``. Returned by `NPIVResults.contrast`."""
 
     def __init__(self, posterior: Posterior, start: Points, end: Points, index: pd.Index) -> None:
         super().__init__(index)
         self._posterior, self._start, self._end = posterior, start, end
 
-    def _compute(self) -> Iterable[Mixture]:
+    def _compute(self) -> Iterable[_Distribution]:
         pairs = zip(self._start.blocks(8192), self._end.blocks(8192), strict=True)
         return (self._posterior.marginals(self._posterior.differences(a, b)) for a, b in pairs)
-
-    @property
-    def pvalues(self) -> Floats:
-        """For each difference, the ``alpha`` at which its interval touches zero."""
-        return self._collect(lambda mixture: mixture.pvalue())
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,11 +38,16 @@ def ridge(products: CrossProducts) -> Floats:
     if not len(values):
         return np.zeros_like(products.cross)
     rotated = vectors.T @ products.cross
-    penalties = values[-1] * _PENALTIES[:, None]
-    squares = np.diagonal(products.squares).clip(_TINY)
-    left = np.maximum(squares - (1 / (values + penalties)) @ rotated**2, 1e-12 * squares)
-    deviance = products.freedom * np.log(left) + np.log1p(values / penalties).sum(axis=1)[:, None]
-    return np.asarray(vectors @ (rotated / (values[:, None] + penalties[deviance.argmin(0), 0])))
+    penalties = best_penalties(values, rotated, np.diagonal(products.squares), products.freedom)
+    return np.asarray(vectors @ (rotated / (values[:, None] + penalties)))
+
+
+def best_penalties(values: Floats, cross: Floats, squares: Floats, freedom: float) -> Floats:
+    """Ridge's, from the eigenvalues of X'X, X'T along its eigenvectors, and T's squares."""
+    penalties, squares = values.max() * _PENALTIES[:, None], squares.clip(_TINY)
+    left = np.maximum(squares - (1 / (values + penalties)) @ cross**2, 1e-12 * squares)
+    deviance = freedom * np.log(left) + np.log1p(values / penalties).sum(axis=1)[:, None]
+    return np.asarray(penalties[deviance.argmin(0), 0])
 
 
 def lasso(products: CrossProducts) -> Floats:

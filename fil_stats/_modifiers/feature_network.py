@@ -83,7 +83,7 @@ def learn_embedding(
         hidden = _NARROW if len(embedded) <= _NARROW_COLUMNS else _WIDE
         return Varying(layout, head, Dense(hidden, len(embedded), LEARNED + others, 1, generator))
 
-    groups = None if data.groups is None else data.groups[rows]
+    groups = data.groups[0][rows] if data.groups else None
     held = np.flatnonzero(assign_folds(len(rows), groups, _VALIDATION_FOLDS, seed) == 0)
     steps = int(np.clip(_EPOCHS * len(rows) // _BATCH, *_STEPS))
     with one_thread():

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._gp.kernels import RBF, shape_of
 from .._gp.lowrank import factorize
+from .._gp.support import typical_rows
 from .._types import Floats, Ints
 from .variables import spread_lengthscales
 
@@ -37,10 +38,10 @@ def learn_lengthscales(
     The search moves one variable at a time along a ladder, first in long strides.
     """
     spread = spread_lengthscales(modifiers, variables)
-    rows = np.random.default_rng(0).permutation(len(modifiers))[:_SEARCH_ROWS]
+    rows = typical_rows(np.hstack([modifiers, responses]), _SEARCH_ROWS)
     # Copies of a row would pass for fine detail.
     whole = np.hstack([modifiers[rows], multipliers[rows], responses[rows]]).astype(np.float32)
-    rows = rows[np.sort(np.unique(whole, axis=0, return_index=True)[1])]
+    rows = rows[np.unique(whole, axis=0, return_index=True)[1]]
     modifiers, multipliers, responses = modifiers[rows], multipliers[rows], responses[rows]
     pairs = zip(multipliers.T, np.hsplit(responses, multipliers.shape[1]), strict=True)
     problems = [(each / (np.sqrt(np.mean(each**2)) or 1.0), y) for each, y in pairs]

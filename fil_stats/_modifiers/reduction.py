@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .._data import Data
 from .._data.images import flatten, image_shape
 from .._first_stage.features import few_raw_instruments
+from .._first_stage.folds import Blocking
 from .._gp.posterior import Scaling
 from .._learners.networks.arrays import Embedding
 from .._learners.validation import assign_folds
@@ -89,7 +90,8 @@ def learn_reduction(
     if shape is not None:
         embedded = np.arange(flat.shape[1] - np.prod(shape), flat.shape[1])
 
-    halves = assign_folds(data.nobs, data.groups, 2, seed)
+    blocks = max(Blocking.of(equation, 2).blocks, key=np.max, default=None)
+    halves = assign_folds(data.nobs, blocks, 2, seed)
     first, second = np.flatnonzero(halves == 0), np.flatnonzero(halves == 1)
     first = np.random.default_rng(seed).permutation(first)[:_MAX_TRAINING_ROWS]
     exposures = np.hstack([equation.treatments, few_raw_instruments(equation)])

@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from .._data import Data
+from .._data.dummies import list_variables
 from .._data.images import count_plain, flatten, image_shape
 from .._gp.posterior import Scaling
 from .._linalg import inverse_root, residualize
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .basis import column_budget
-from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few, list_variables
+from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few
 
 LEARNED = 2
 """Features that a network adds to the kept variables."""

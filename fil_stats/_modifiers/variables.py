@@ -7,27 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._data.dummies import list_variables
 from .._types import Floats, Ints
 
 MAX_VARIABLES = 6
 """The most modifiers that the kernel takes as they are. A set of dummies counts as one."""
 MAX_KERNEL_COLUMNS = 100
 """And the most columns that they may have between them."""
-
-
-def list_variables(columns: NDArray[Any]) -> list[Ints]:
-    """Each run of dummies of which no row has two, and each other column."""
-    dummy = np.all((columns == 0) | (columns == 1), axis=0)
-    variables: list[list[int]] = []
-    taken = np.zeros(len(columns), dtype=bool)
-    for j, column in enumerate(columns.T):
-        if j and dummy[j - 1] and dummy[j] and not column[taken].any():
-            variables[-1].append(j)
-            taken |= column == 1
-        else:
-            variables.append([j])
-            taken = column == 1
-    return [np.array(variable) for variable in variables]
 
 
 def are_few(modifiers: NDArray[Any]) -> bool:

@@ -4,17 +4,35 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import combinations
 
-from .._types import Floats
-from .sums import Columns, Grouping, Moments
+import numpy as np
+
+from .._types import Floats, Ints
+from .sums import Columns, Grouping, Moments, RowMoments
+
+COV_TYPES = ("robust", "nonrobust", "cluster", "hac")
 
 
+@dataclass(frozen=True)
 class Dependence:
     """Independent rows, whose noise may differ. Each other model is a subclass."""
 
-    together: Grouping = ()
-    """The groups that count as independent units. A group is never split between folds."""
+    textbook: bool = False
+    """Whether to give the formulas of other packages exactly, where safer ones exist."""
+
+    @property
+    def together(self) -> Grouping:
+        """The groups whose scores are added up before they count as independent."""
+        return ()
+
+    def units(self, moments: Moments) -> int:
+        """The number of independent rows, clusters or stretches of time."""
+        return moments.nobs
+
+    def blocks(self, labels: Sequence[Ints], folds: int) -> list[Ints]:
+        """Codes, such that no row is predicted from a row that shares any of them."""
+        return []
 
     def covariance(
         self, moments: Moments, blocks: Sequence[Columns], residuals: Sequence[Columns]
@@ -22,13 +40,13 @@ class Dependence:
         """Of the sums ``block' W u``, uncorrected, where ``residuals`` estimate each u."""
         return moments.score_products(blocks, residuals, self.together)
 
-    def dof(self, nobs: int, units: int, parameters: int) -> int:
+    def dof(self, moments: Moments, parameters: int) -> int:
         """The degrees of freedom of Student's t."""
-        return max(nobs - parameters, 1)
+        return max(moments.nobs - parameters, 1)
 
-    def correction(self, nobs: int, units: int, parameters: int) -> float:
+    def correction(self, moments: Moments, parameters: int) -> float:
         """The small-sample factor: HC1."""
-        return nobs / max(nobs - parameters, 1)
+        return moments.nobs / max(moments.nobs - parameters, 1)
 
 
 class Homoskedastic(Dependence):
@@ -40,51 +58,96 @@ class Homoskedastic(Dependence):
         return moments.products_under_constant_noise(blocks, residuals)
 
 
+@dataclass(frozen=True)
 class Clustered(Dependence):
-    """Independent clusters, with Stata's factor CR1."""
+    """Rows are independent unless they share a cluster, in any of ``ways``."""
 
-    together = (0,)
+    ways: int = 1
 
-    def dof(self, nobs: int, units: int, parameters: int) -> int:
-        return max(units - 1, 1)
+    @property
+    def together(self) -> Grouping:
+        return (0,)
 
-    def correction(self, nobs: int, units: int, parameters: int) -> float:
-        return units / max(units - 1, 1) * (nobs - 1) / max(nobs - parameters, 1)
+    def units(self, moments: Moments) -> int:
+        return min(moments.count((way,)) for way in range(self.ways))
 
+    def blocks(self, labels: Sequence[Ints], folds: int) -> list[Ints]:
+        return list(labels)
 
-COV_TYPES = {"robust": Dependence(), "nonrobust": Homoskedastic(), "cluster": Clustered()}
+    def covariance(
+        self, moments: Moments, blocks: Sequence[Columns], residuals: Sequence[Columns]
+    ) -> Floats:
+        """Several ways add up by inclusion and exclusion (Cameron, Gelbach and Miller, 2011).
+
+        That can give a moment almost no variance by chance, and so all the weight. The safer form
+        is the sum over single ways, with each block scaled to the largest of the traces.
+        """
+        subsets = (s for size in range(self.ways) for s in combinations(range(self.ways), size + 1))
+        parts = {by: moments.score_products(blocks, residuals, by) for by in subsets}
+        total = np.sum([(-1) ** (len(by) - 1) * part for by, part in parts.items()], axis=0)
+        if self.ways == 1 or (self.textbook and np.linalg.eigvalsh(total).min(initial=1) > 0):
+            return np.asarray(total)
+        single = [parts[way,] for way in range(self.ways)]
+        which = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
+        traces = np.array([np.bincount(which, np.diag(each)) for each in (total, *single)])
+        shares = traces.max(axis=0) / traces[1:].sum(axis=0).clip(np.finfo(float).tiny)
+        return np.asarray(np.sum(single, axis=0) * np.sqrt(np.outer(shares[which], shares[which])))
+
+    def dof(self, moments: Moments, parameters: int) -> int:
+        return max(self.units(moments) - 1, 1)
+
+    def correction(self, moments: Moments, parameters: int) -> float:
+        """fixest's: CR1 for the fewest clusters, with no charge for effects nested in clusters."""
+        parameters -= moments.nested_dof(dummies=not self.textbook)
+        return _grouped(self.units(moments), moments.nobs, parameters)
 
 
 @dataclass(frozen=True)
-class Sandwich:
-    """The sampling variance of moments, for some rows, their dependence and what was fitted."""
+class Serial(Dependence):
+    """Rows at nearby times are dependent: Newey-West or, where times repeat, Driscoll-Kraay."""
 
-    moments: Moments
-    dependence: Dependence
-    parameters: int
-    """Fitted coefficients, which cost degrees of freedom."""
+    lags: int = 0
 
-    @cached_property
-    def units(self) -> int:
-        """The number of independent rows or clusters."""
-        return self.moments.count(self.dependence.together)
+    def units(self, moments: Moments) -> int:
+        """Bartlett's estimate varies as one from this many independent stretches would."""
+        times, span = moments.count((0,)), self.lags + 1
+        return max(round(3 * times * span / (2 * span**2 + 1)), 2)
 
-    @property
-    def dof(self) -> int:
-        return self.dependence.dof(self.moments.nobs, self.units, self.parameters)
+    def blocks(self, labels: Sequence[Ints], folds: int) -> list[Ints]:
+        times = int(labels[0].max()) + 1
+        return [labels[0] * min(max(times // (self.lags + 1), folds), times) // times]
 
-    @property
-    def correction(self) -> float:
-        return self.dependence.correction(self.moments.nobs, self.units, self.parameters)
+    def covariance(
+        self, moments: Moments, blocks: Sequence[Columns], residuals: Sequence[Columns]
+    ) -> Floats:
+        """The weights ``1 - lag / (lags + 1)`` are the overlaps of moving sums."""
+        assert isinstance(moments, RowMoments)
+        totals, span = moments.score_totals(blocks, residuals, moments.labels[0]), self.lags + 1
+        running = np.pad(totals, [(span, span - 1), (0, 0)]).cumsum(axis=0)
+        moving = running[span:] - running[:-span]
+        return np.asarray(moving.T @ moving / span)
 
-    def variance(self, columns: Columns, residuals: Columns) -> Floats:
-        """The variance of ``columns' W u``, where ``residuals`` estimate u."""
-        return self.joint_variance([columns], [residuals])
+    def dof(self, moments: Moments, parameters: int) -> int:
+        times, rows = moments.count((0,)), super().dof(moments, parameters)
+        if self.textbook:
+            return rows if times == moments.nobs else times - 1
+        return min(self.units(moments) - 1, rows)
 
-    def joint_variance(self, blocks: Sequence[Columns], residuals: Sequence[Columns]) -> Floats:
-        """The variance of ``block' W u`` for several blocks, each with its own residuals."""
-        return self.correction * self.dependence.covariance(self.moments, blocks, residuals)
+    def correction(self, moments: Moments, parameters: int) -> float:
+        """Scores that sum to zero lose the share of their variance that the window spans."""
+        times, span = moments.count((0,)), self.lags + 1
+        lost = 0.0 if self.textbook else span / times - (span**2 - 1) / (3 * times**2) - 1 / times
+        return _grouped(times, moments.nobs, parameters) / (1 - lost)
 
-    def long_run(self, errors: Columns) -> Floats:
-        """The covariance of columns of errors per row, counting that between dependent rows."""
-        return self.variance(errors, self.moments.constant) / self.moments.nobs
+
+def count_lags(lags: int | None, times: int) -> int:
+    """By default the window is 1.3 times the root of the times (Lazarus and others, 2018)."""
+    if lags is not None and lags > times - 2:
+        raise ValueError(
+            f"lags is {lags}, but there are {times:,} times; give at most {times - 2:,}"
+        )
+    return round(1.3 * times**0.5) - 1 if lags is None else lags
+
+
+def _grouped(groups: int, nobs: int, parameters: int) -> float:
+    return groups / max(groups - 1, 1) * (nobs - 1) / max(nobs - parameters, 1)

@@ -8,16 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
+from .._data.limits import check_cells
 from .._data.records import Data
 from .._gp.nonlinear import NonlinearBasis, count_components
 from .._gp.posterior import Points, Posterior, Scaling
-from .._gp.support import Support
+from .._gp.support import Support, typical_rows
 from .._types import Features, Floats, Ints
-from .dependence import COV_TYPES, Dependence, Sandwich
+from .dependence import Dependence
 from .projection import Projection
+from .sandwich import Sandwich
 from .sums import Columns, Moments, RowMoments
 
 _ALL = slice(None)
+_MANY_GROUPS = 200
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,10 @@ class Equation(ABC):
     @abstractmethod
     def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
         """Orthonormal columns that span them given the projection; None if too many to read."""
+
+    @abstractmethod
+    def raw_products(self, columns: Columns) -> Floats:
+        """``columns' W z``, with the raw instruments z in their own units."""
 
     @cached_property
     def sandwich(self) -> Sandwich:
@@ -104,16 +111,19 @@ class LocalEquation(Equation):
 
     @classmethod
     def of(
-        cls, data: Data, cov_type: str, threads: int = 1, rows: Ints | slice = _ALL
+        cls, data: Data, dependence: Dependence, threads: int = 1, rows: Ints | slice = _ALL
     ) -> LocalEquation:
         """Some rows of the data, standardised as the whole data are."""
         inputs, controls = (Scaling.of(x, data.weights) for x in (data.treatment, data.controls))
-        labels = () if data.groups is None else (data.groups,)
-        moments = RowMoments(inputs(data.treatment), data.weights, labels, threads).take(rows)
+        labels = data.groups if data.times is None else (data.times,)
+        factors = data.absorbed, data.coded
+        moments = RowMoments(inputs(data.treatment), data.weights, labels, threads, *factors).take(
+            rows
+        )
         return cls(
             moments=moments,
             projection=Projection.of(moments, controls(data.controls[rows])),
-            dependence=COV_TYPES[cov_type],
+            dependence=dependence,
             outcome=data.outcome[rows],
             level=float(data.outcome[rows].mean()),
             input_scaling=inputs,
@@ -138,6 +148,19 @@ class LocalEquation(Equation):
             support=Support(moments.inputs, moments.weights),
             rows=np.arange(self.instruments.shape[0])[self.rows][rows],
         )
+
+    def subsample(self, count: int) -> tuple[LocalEquation, Ints | slice]:
+        """About ``count`` rows, chosen whatever their order, with small absorbed groups whole."""
+        nobs = self.moments.nobs
+        if nobs <= count:
+            return self, _ALL
+        codes = max(self.moments.absorbed, key=np.max, default=np.zeros(nobs, dtype=np.intp))
+        if (wanted := (int(codes.max()) + 1) * count // nobs) < _MANY_GROUPS:
+            rows = np.sort(typical_rows(np.column_stack([self.outcome, self.inputs]), count))
+        else:
+            means = np.bincount(codes, self.outcome + self.inputs[:, 0]) / np.bincount(codes)
+            rows = np.flatnonzero(np.isin(codes, typical_rows(means[:, None], wanted)))
+        return self.take(rows), rows
 
     def with_added(self, columns: Floats) -> LocalEquation:
         """The instruments must not predict ``columns`` either."""
@@ -166,11 +189,6 @@ class LocalEquation(Equation):
         return self.moments.weights
 
     @property
-    def clusters(self) -> Ints | None:
-        """Rows with the same code must share a fold."""
-        return self.moments.codes(self.dependence.together)
-
-    @property
     def inputs(self) -> Floats:
         return self.moments.inputs
 
@@ -197,5 +215,10 @@ class LocalEquation(Equation):
         if self.n_instruments is None or np.prod(self.instruments.shape) > max_cells:
             return None
         chosen = self.instruments[self.rows]
-        raw = np.asarray(chosen if isinstance(chosen, np.ndarray) else chosen.toarray(), float)
-        return np.asarray(self.projection.orthonormalize(raw - raw.mean(axis=0)))
+        check_cells("instrument", *chosen.shape)
+        raw = np.array(chosen, float) if isinstance(chosen, np.ndarray) else chosen.toarray()
+        raw -= raw.mean(axis=0)
+        return np.asarray(self.projection.orthonormalize(raw, overwrite=True))
+
+    def raw_products(self, columns: Floats) -> Floats:
+        return np.asarray(self.instruments[self.rows].T @ self.moments.weigh(columns)).T

@@ -1,4 +1,4 @@
-"""What is regressed out of every column: the constant, the controls and any added terms."""
+"""What is regressed out of every column: absorbed effects, controls and added terms."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ _TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True)
 class Projection:
-    """Takes columns to their residuals on a basis."""
+    """Takes columns to their residuals on a basis and, if it ``absorbs``, on the fixed effects."""
 
     moments: Moments
     basis: Columns
@@ -24,10 +24,13 @@ class Projection:
     """The degrees of freedom that it uses."""
     n_exogenous: int = 0
     """This many of the basis span the constant and the controls as they were given."""
+    absorbs: bool = False
 
     @classmethod
     def of(cls, moments: Moments, controls: Columns) -> Projection:
-        constant = cls(moments, moments.stack([moments.constant]), 1)
+        constant = cls(
+            moments, moments.stack([moments.constant]), 1 + moments.absorbed_dof, 1, True
+        )
         projection = constant.extended(controls, floor=1e-15)
         return replace(projection, n_exogenous=projection.rank)
 
@@ -46,7 +49,7 @@ class Projection:
         return self.basis[:, self.n_exogenous :]
 
     def without_added(self) -> Projection:
-        return replace(self, basis=self.exogenous, dof=self.n_exogenous)
+        return replace(self, basis=self.exogenous, dof=self.n_exogenous + self.moments.absorbed_dof)
 
     def including(self, columns: Columns) -> Projection:
         """It also removes ``columns``, which came from `orthonormalize`."""
@@ -63,20 +66,28 @@ class Projection:
     def take(self, moments: Moments, rows: Ints) -> Projection:
         """The same on some of the rows in memory, whose sums are ``moments``."""
         taken = self.of(moments, self.exogenous[rows, 1:]).extended(self.added[rows])
-        return replace(taken, dof=self.dof)
+        return replace(taken, dof=self.dof - self.moments.absorbed_dof + moments.absorbed_dof)
 
     def remove(self, columns: Columns, *, overwrite: bool = False) -> Columns:
         """The residuals of ``columns``."""
+        if self.absorbs and self.moments.absorbed_dof:
+            columns, overwrite = self.moments.absorb(columns, overwrite=overwrite), True
         coefficients = self.moments.inner(columns, self.basis).T / self.moments.nobs
         return self.moments.subtract(columns, self.basis, coefficients, overwrite=overwrite)
 
-    def orthonormalize(self, block: Columns, floor: float = SPANNED) -> Columns:
+    def orthonormalize(
+        self, block: Columns, floor: float = SPANNED, *, overwrite: bool = False
+    ) -> Columns:
         """Uncorrelated columns of mean square 1 that span the residuals of ``block``."""
         if not block.shape[1]:
             return block
-        block = block / self.moments.sizes(block).clip(_TINY)
+        sizes = self.moments.sizes(block).clip(_TINY)
+        if overwrite:
+            block /= sizes
+        else:
+            block = block / sizes
         for _ in range(2):  # The second pass removes the rounding error of the first.
             block = self.remove(block, overwrite=True)
             gram = self.moments.inner(block, block) / self.moments.nobs
-            block = block @ inverse_root(gram, floor)
+            block = self.moments.transform(block, inverse_root(gram, floor))
         return block

@@ -8,11 +8,13 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy.sparse import csc_array
 
+from .._absorb import FixedEffects, crossed, nested_levels, renumber
 from .._gp.lowrank import KernelFactor, cross_products, moment_sums
 from .._linalg import row_blocks, subtract_product
 from .._types import Floats, Ints
@@ -33,6 +35,8 @@ class Moments(ABC):
     """Weighted sums over the rows, with W the diagonal matrix of weights, whose mean is 1."""
 
     nobs: int
+    absorbed_dof: int
+    """The free levels of the absorbed factors."""
 
     @property
     @abstractmethod
@@ -42,6 +46,14 @@ class Moments(ABC):
     @abstractmethod
     def count(self, by: Grouping) -> int:
         """The number of groups."""
+
+    @abstractmethod
+    def nested_dof(self, *, dummies: bool) -> int:
+        """The free levels of absorbed factors, or of ``dummies`` too, that lie within clusters."""
+
+    @abstractmethod
+    def absorb(self, columns: Columns, *, overwrite: bool = False) -> Columns:
+        """The columns less the absorbed effects, with their mean left in."""
 
     @abstractmethod
     def stack(self, blocks: Sequence[Columns]) -> Columns:
@@ -78,6 +90,10 @@ class Moments(ABC):
         """``columns - basis @ coefficients``, which may take the place of ``columns``."""
         return columns - basis @ coefficients
 
+    def transform(self, columns: Columns, matrix: Floats) -> Columns:
+        """``columns @ matrix``, which is no wider than ``columns`` and may take their place."""
+        return columns @ matrix
+
     def products_under_constant_noise(
         self, blocks: Sequence[Columns], residuals: Sequence[Columns]
     ) -> Floats:
@@ -113,17 +129,38 @@ class RowMoments(Moments):
     labels: tuple[Ints, ...] = ()
     """Codes, each numbered from 0 without gaps."""
     threads: int = 1
+    absorbed: tuple[Ints, ...] = ()
+    coded: tuple[Ints, ...] = ()
+    """Factors that are among the controls as dummies."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "nobs", len(self.inputs))
+        object.__setattr__(self, "absorbed_dof", sum(int(each.max()) for each in self.absorbed))
+
+    @cached_property
+    def effects(self) -> FixedEffects | None:
+        return FixedEffects(self.absorbed, self.weights) if self.absorbed else None
+
+    @cached_property
+    def _nested(self) -> list[int]:
+        return [nested_levels(factors, self.labels) for factors in (self.absorbed, self.coded)]
+
+    def nested_dof(self, *, dummies: bool) -> int:
+        return sum(self._nested[: 1 + dummies])
+
+    def absorb(self, columns: Floats, *, overwrite: bool = False) -> Floats:
+        return (
+            columns if self.effects is None else self.effects.remove(columns, overwrite=overwrite)
+        )
 
     def take(self, rows: Ints | slice) -> RowMoments:
         """Some of the rows, with the weights' mean and the codes' numbering restored."""
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
-        labels = self.labels
-        if not isinstance(rows, slice):
-            labels = tuple(np.unique(codes[rows], return_inverse=True)[1] for codes in labels)
-        return RowMoments(self.inputs[rows], weights, labels, self.threads)
+        labels, absorbed, coded = (
+            kind if isinstance(rows, slice) else tuple(renumber(codes[rows]) for codes in kind)
+            for kind in (self.labels, self.absorbed, self.coded)
+        )
+        return RowMoments(self.inputs[rows], weights, labels, self.threads, absorbed, coded)
 
     @property
     def constant(self) -> Floats:
@@ -131,7 +168,13 @@ class RowMoments(Moments):
 
     def codes(self, by: Grouping) -> Ints | None:
         """Each row's group, or None if each is alone."""
-        return self.labels[by[0]] if by else None
+        if by not in self._crossed:
+            self._crossed[by] = crossed([self.labels[j] for j in by])
+        return self._crossed[by]
+
+    @cached_property
+    def _crossed(self) -> dict[Grouping, Ints | None]:
+        return {(): None}
 
     def count(self, by: Grouping) -> int:
         codes = self.codes(by)
@@ -157,6 +200,11 @@ class RowMoments(Moments):
     ) -> Floats:
         return subtract_product(columns if overwrite else columns.copy(), basis, coefficients)
 
+    def transform(self, columns: Floats, matrix: Floats) -> Floats:
+        for rows in row_blocks(*columns.shape):
+            columns[rows, : matrix.shape[1]] = columns[rows] @ matrix
+        return np.ascontiguousarray(columns[:, : matrix.shape[1]])
+
     def kernel_sums(self, columns: Floats, factors: Sequence[KernelFactor]) -> list[Floats]:
         if not columns.shape[1]:
             return [np.empty((0, factor.rank)) for factor in factors]
@@ -171,12 +219,17 @@ class RowMoments(Moments):
             return cross_products(blocks[0], scales[0], codes, threads=self.threads)
         pairs = list(zip(blocks, scales, strict=True))
         if codes is not None:
-            rows = np.arange(self.nobs + 1)
-            totals = [csc_array((scale, codes, rows)) @ block for block, scale in pairs]
-            return cross_products(np.hstack(totals), threads=self.threads)
+            return cross_products(self.score_totals(blocks, residuals, codes), threads=self.threads)
         parts = row_blocks(self.nobs, sum(block.shape[1] for block in blocks), 1024)
         scores = (np.hstack([b[part] * s[part, None] for b, s in pairs]) for part in parts)
         return np.asarray(sum(each.T @ each for each in scores))
+
+    def score_totals(
+        self, blocks: Sequence[Floats], residuals: Sequence[Floats], codes: Ints
+    ) -> Floats:
+        """For each code in turn, the total of the scores ``W block * residuals``."""
+        rows, pairs = np.arange(self.nobs + 1), zip(blocks, map(self.weigh, residuals), strict=True)
+        return np.hstack([csc_array((scale, codes, rows)) @ block for block, scale in pairs])
 
     def times_total(self, columns: Floats, left: Floats, right: Floats, by: Grouping) -> Floats:
         totals, codes = self.weigh(left * right), self.codes(by)

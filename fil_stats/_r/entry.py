@@ -18,7 +18,7 @@ from .._wording import speaking_r
 from . import fitting, queries, report, views
 from .store import NotLoadedError, recall
 
-PROTOCOL = 1
+PROTOCOL = 2
 """Raised whenever requests or replies change. The R package holds the same number."""
 
 _WARNINGS: dict[type[Warning], str] = {
@@ -35,6 +35,10 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "digest": report.digest,
     "tests": report.tests,
     "confint": report.confint,
+    "linear": report.linear,
+    "compare": queries.compare,
+    "average_effect": queries.average_effect,
+    "added_controls": queries.added_terms,
     "predict": queries.predict,
     "contrast": queries.contrast,
     "ball": queries.ball,

@@ -70,6 +70,7 @@ def fit(
     learner: Any,
     options: dict[str, Any],
     left_out: dict[str, Any] | None = None,
+    time: Any = None,
 ) -> dict[str, Any]:
     """Fit ``data``, the arguments of `NPIV`. ``left_out`` tells of the rows that R dropped."""
     runtime = {
@@ -84,5 +85,5 @@ def fit(
             n_zero_weight=source.data.n_zero_weight + left_out["zero_weight"],
             notes=(*left_out["notes"], *source.data.notes),
         )
-    fitted = fit_model(source, settings, cluster, **runtime)
+    fitted = fit_model(source, settings, cluster, time, **runtime)
     return {**report(fitted), "rows": fitted.data.index.to_numpy() + 1}

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._coverage.bootstrap import check_coverage
 from .._fit import Fit
+from .._inference.prediction import AverageEffect, Contrast
 from .._r_session.process import worker_processes
 from .._results.points import differentiate, locate
 from .._results.results import Results
@@ -53,11 +54,30 @@ def contrast(fit: Fit, start: _NewData, end: _NewData, alpha: float) -> pd.DataF
             raise ValueError("from and to have different modifiers; move the treatment alone")
         b["modifiers"] = sides[1]
     found = Results(fit).contrast(a["new"], b["new"], modifiers=b["modifiers"])
+    return _effects(found, alpha)
+
+
+def average_effect(fit: Fit, weights: Any, where: Any, alpha: float) -> pd.DataFrame:
+    return _effects(Results(fit).average_effect(weights, where), alpha)
+
+
+def _effects(found: AverageEffect | Contrast, alpha: float) -> pd.DataFrame:
     table = found.summary_frame(alpha).set_axis(
         ["estimate", "std.error", "conf.low", "conf.high"], axis=1
     )
     table.insert(2, "p.value", found.pvalues)
     return table
+
+
+def compare(fit: Fit, alpha: float) -> pd.DataFrame:
+    table = Results(fit).compare(alpha)
+    if table.index.nlevels == 1:
+        table = pd.concat({fit.data.names.treatments[0]: table})
+    return table.reset_index(names=["treatment", "method"])
+
+
+def added_terms(fit: Fit) -> tuple[str, ...]:
+    return tuple(Results(fit).added_controls)
 
 
 def ball(fit: Fit, rows: _NewData, alpha: float) -> dict[str, Any]:
@@ -69,8 +89,8 @@ def draws(fit: Fit, rows: _NewData, size: int, seed: int) -> Floats:
     return Results(fit).sample(**_arguments(fit, rows), size=size, seed=seed)
 
 
-def anderson_rubin(fit: Fit, alpha: float) -> dict[str, Any]:
-    found = Results(fit).anderson_rubin(alpha)
+def anderson_rubin(fit: Fit, alpha: float, treatment: str | None = None) -> dict[str, Any]:
+    found = Results(fit).anderson_rubin(alpha, treatment)
     return {**asdict(found), "intervals": np.reshape(found.intervals, (-1, 2))}
 
 

@@ -11,7 +11,8 @@ from .._fit import Fit
 from .._inference.catalog import SPECIFICATION_TESTS
 from .._results.cautions import summary_cautions
 from .._results.coefficients import CoefficientTable
-from .._results.description import curve_tables, meaning, model_rows
+from .._results.comparison import comparisons, first_stage_rows, linear_stages, robust_sets
+from .._results.description import curve_tables, folded_dummies, meaning, model_rows
 from .._results.first_stage import report_first_stage
 from .._results.slices import Slices
 from .._types import Floats
@@ -26,6 +27,7 @@ _USUAL_LEVELS = (0.9, 0.95, 0.99)
 def report(fit: Fit) -> dict[str, Any]:
     results, slices, stage = CoefficientTable(fit), Slices(fit), report_first_stage(fit)
     params = results.params
+    stored = {name: value for name, value in vars(stage).items() if not name.startswith("_")}
     found = {
         "names": tuple(params.index),
         "coefficients": params.to_numpy(),
@@ -40,7 +42,9 @@ def report(fit: Fit) -> dict[str, Any]:
         "description": dict(model_rows(fit)),
         "treatments": [{"name": v.name, "levels": v.levels} for v in slices.treatments],
         "meanings": tuple(meaning(fit, variable) for variable in slices.treatments),
-        "first_stage": {**vars(stage), "scores": stage.scores.to_dict()},
+        "first_stage": {**stored, "scores": stage.scores.to_dict()},
+        "added_controls": tuple(results.added_controls),
+        "unidentified": np.flatnonzero(fit.unidentified(_ALPHA)) + 1,
         "stored": deposit(fit),
     }
     if fit.data.nobs <= _EAGER_ROWS:
@@ -67,14 +71,35 @@ def confint(fit: Fit, alpha: float) -> Floats:
     return CoefficientTable(fit).conf_int(alpha).to_numpy()
 
 
-def digest(fit: Fit, alpha: float) -> dict[str, Any]:
-    """The parts of the summary that depend on its level."""
-    curves, is_weak = (
-        curve_tables(fit, Slices(fit), alpha),
-        fit.estimate.first_stage.strength.is_weak,
-    )
+def linear(fit: Fit) -> dict[str, Any]:
+    """The parts of the first stage that come from linear regressions."""
+    stage, names = report_first_stage(fit), fit.data.names
+    several = ["treatment"] * (len(names.treatments) > 1 and bool(len(stage.coefficients)))
     return {
-        "curves": {c.treatment.name: {"table": c.table, "held": c.held} for c in curves},
-        "anderson_rubin": str(fit.anderson_rubin(alpha)) if is_weak else None,
+        "effective_f": stage.effective_f,
+        "by_treatment": stage.by_treatment.to_dict(),
+        "coefficients": stage.coefficients.reset_index(names=[*several, "instrument"]),
+        "reduced_form": stage.reduced_form.reset_index(names="instrument"),
+    }
+
+
+def digest(fit: Fit, alpha: float) -> dict[str, Any]:
+    """The parts of the summary that depend on its level, or are slow for a large fit."""
+    folded, hidden = folded_dummies(fit)
+    return {
+        "curves": {
+            c.treatment.name: {"table": c.table, "held": c.held}
+            for c in curve_tables(fit, Slices(fit), alpha)
+        },
+        "comparisons": {
+            c.treatment: {"table": c.table.reset_index(names="label"), "notes": tuple(c.notes)}
+            for c in comparisons(fit, alpha)
+        },
+        "unidentified": np.flatnonzero(fit.unidentified(alpha)) + 1,
+        "folded": {"rows": np.flatnonzero(folded) + 1, "notes": tuple(hidden)},
+        "strength": dict(first_stage_rows(fit)),
+        "linear": linear(fit),
+        "lists_stages": linear_stages(fit) is not None,
+        "anderson_rubin": tuple(map(str, robust_sets(fit, alpha))) or None,
         "notes": tuple(summary_cautions(fit, alpha)),
     }

@@ -39,12 +39,18 @@ def view(fit: Fit, **options: Any) -> dict[str, Any]:
         "limits": np.array(ax.get_xlim()),
         "xlab": ax.get_xlabel(),
         "ylab": ax.get_ylabel(),
-        "title": legend.get_title().get_text() or None,
+        "title": ax.get_title("left") or legend.get_title().get_text() or None,
     }
     # The first stage's line of equality has no gid.
-    for line in parts.get("unadjusted") or parts.get(None, []):
-        marks = line.get_linestyle() == "None"
-        drawing |= {"reference": _points(line), "label": labels[-1], "marks": marks}
+    lines = [line for gid in ("unadjusted", "linear", None) for line in parts.get(gid, [])]
+    if lines:
+        drawing["reference"] = pd.concat(
+            _points(line).assign(label=line.get_label()) for line in lines
+        )
+        drawing["marks"] = lines[0].get_linestyle() == "None"
+    drawing["rules"] = np.array(
+        [line.get_ydata()[0] for line in parts.get("zero", [])], dtype=float
+    )
     for strip in parts.get("data", []):
         corners = np.array([path.vertices[1:3].ravel() for path in strip.get_paths()])
         drawing["histogram"] = pd.DataFrame(corners[:, :3], columns=["left", "height", "right"])

@@ -5,11 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from scipy.special import stdtrit
+
 from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
 from .._gp.support import is_saturated
 from .._warnings import FilStatsWarning, WeakInstrumentWarning
+from .coefficients import added_controls
+from .description import abbreviate
 
 _FEW_CLUSTERS = 20
 _COARSE_FACTOR = 0.02
@@ -29,7 +34,18 @@ class Caution:
 
 
 def list_cautions(fit: Fit) -> list[Caution]:
-    checks = (_weakness, _clusters, _splitting, _shape, _rank, _modified, _paper_scale)
+    checks = (
+        _weakness,
+        _added_terms,
+        _nesting,
+        _clusters,
+        _few_times,
+        _splitting,
+        _shape,
+        _rank,
+        _modified,
+        _paper_scale,
+    )
     return [caution for check in checks for caution in check(fit)]
 
 
@@ -43,6 +59,15 @@ def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
             "of them may be invalid, or the effect may differ among the rows that they move. "
             "Intervals do not allow for either."
         )
+    if fit.has_uncertainty and (margin := fit.margin) is not None:
+        gaps = np.abs(margin.of_curve - margin.estimates) / np.linalg.norm(margin.root, axis=1)
+        if gaps[j := int(gaps.argmax())] > stdtrit(margin.dof, 1 - alpha / 2):
+            yield (
+                f"The curve does not fit all that the instruments say. At their margin its slope "
+                f"in {data.names.treatments[j]} averages {margin.of_curve[j]:.4g}, where the "
+                f"direct estimate is {margin.estimates[j]:.4g}. Trust the effect at the margin, "
+                "and not the curve or its average over all rows."
+            )
     if not fit.has_uncertainty:
         yield "This is a point estimate, with no intervals. method='crossfit' gives them."
     if data.n_missing:
@@ -68,19 +93,18 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
     strength = fit.estimate.first_stage.strength
     if not strength.is_weak:
         return
-    treatments = fit.data.names.treatments
+    treatments, has_set = fit.data.names.treatments, fit.has_robust_set
     moved = repr(treatments[0]) if len(treatments) == 1 else "some combination of the treatments"
     if fit.estimate.estimator != "default":
-        advice = (
-            "The estimate is pulled toward ordinary regression and its interval is too narrow. "
-            "Report anderson_rubin() instead."
-        )
+        advice = "The estimate is pulled toward ordinary regression and its interval is too narrow."
+        advice += " Report anderson_rubin() instead." * has_set
     elif strength.is_identified:
-        advice = "Intervals have been widened to allow for it. Report anderson_rubin() as well."
+        advice = "Intervals allow for it, and so are longer on one side."
+        advice += " Report anderson_rubin() as well." * has_set
     else:
         advice = (
-            "The data do not bound the effect: the estimate is not informative, and the width of "
-            "its interval comes from the prior."
+            "The data do not bound the effect, so it is not identified: any number given for it "
+            "comes from the prior."
         )
     if not strength.is_identified and fit.estimate.has_added_controls:
         advice += " What the controls predict, nonlinearly too, does not count as an instrument."
@@ -91,8 +115,54 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
     )
 
 
+def _added_terms(fit: Fit) -> Iterator[Caution]:
+    if (change := fit.sensitivity) is None:
+        return
+    (before, after), names = change.f_statistics, fit.data.names.treatments
+    shifts = np.abs(np.diff(change.estimates, axis=0)[0]) / change.errors.min(axis=0).clip(1e-300)
+    if after > before / 2 and shifts.max() < 1:
+        return
+    j = int(shifts.argmax()) if shifts.max() >= 1 else 0
+    subject = f"of {names[j % len(names)]} " + (
+        "at the margin" if j >= len(names) else "over all rows"
+    )
+
+    def answer(row: int) -> str:
+        effect = f"{change.estimates[row, j]:.4g} (std err {change.errors[row, j]:.3g})"
+        is_known = row == 0 or not fit.unidentified(0.05)[j % len(names)]
+        strength = f"the first-stage F is {change.f_statistics[row]:,.1f}"
+        return f"{effect if is_known else 'not identified'} and {strength}"
+
+    sampled = " Both are from the sample." * (fit.data.nobs < fit.nobs)
+    yield Caution(
+        f"The added terms of the controls ({abbreviate(added_controls(fit))}) change the answer. "
+        f"With them, the effect {subject} is {answer(1)}. With adjust='linear' it is {answer(0)}."
+        f"{sampled} The terms predict the instruments and also the outcome or the treatment, so "
+        "the second answer holds only if the controls truly act linearly."
+    )
+
+
+def _nesting(fit: Fit) -> Iterator[Caution]:
+    if fit.estimate.first_stage.nested:
+        yield Caution(
+            "The instruments are nested in the clusters, as a judge's dummy is in the judge, so "
+            "each row's first stage leaves out that row and not its cluster. This assumes that "
+            "rows in a cluster share no shock to both the treatment and the outcome; if they "
+            "do, the estimate is pulled toward ordinary regression."
+        )
+
+
+def _few_times(fit: Fit) -> Iterator[Caution]:
+    if fit.data.times is not None and (count := int(fit.data.times.max()) + 1) < _FEW_CLUSTERS:
+        yield Caution(
+            f"There are few times ({count}), and errors with cov_type='hac' rest on their number. "
+            "Intervals may be too narrow; with many units, cluster by unit instead.",
+            FilStatsWarning,
+        )
+
+
 def _clusters(fit: Fit) -> Iterator[Caution]:
-    if fit.data.groups is None:
+    if not fit.data.groups:
         return
     count, effective = fit.clusters
     if effective < _FEW_CLUSTERS - 0.5:
@@ -114,11 +184,16 @@ def _splitting(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _shape(fit: Fit) -> Iterator[Caution]:
+def has_prior_shape(fit: Fit) -> bool:
+    """Whether the curve may bend, though the instruments identify no more than its slope."""
     stage, treatment = fit.estimate.first_stage, fit.data.treatment
     if fit.settings.is_linear or not stage.strength.is_identified or is_saturated(treatment):
-        return
-    if stage.instruments.shape[1] <= treatment.shape[1]:
+        return False
+    return bool(stage.instruments.shape[1] <= treatment.shape[1])
+
+
+def _shape(fit: Fit) -> Iterator[Caution]:
+    if has_prior_shape(fit):
         yield Caution(
             "The data identify a slope, not a shape: the instruments shift the treatment in one "
             "way only. Any bend in the curve, and its uncertainty, comes from the prior."

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._fit import Fit
-from .._gp.mixture import Mixture
+from .._first_stage.controls import AddedControls
+from .._fit import NOT_STORED, Fit
 from .._gp.posterior import Posterior
 from .._inference.effects import point_coefficients
+from .._inference.intervals import EffectDistribution
 from .._modifiers.varying import VaryingCurve
 from .._options import check_alpha
 from .._types import Floats
@@ -52,7 +53,8 @@ class CoefficientTable:
             mean_square = float(np.average((data.outcome - fit.fitted) ** 2, weights=data.weights))
         else:
             mean_square = fit.totals.mean_square
-        return mean_square * fit.nobs / max(fit.nobs - 1 - len(self._fit.names), 1)
+        parameters = 1 + len(fit.names) + sum(count - 1 for count in fit.absorbed_levels)
+        return mean_square * fit.nobs / max(fit.nobs - parameters, 1)
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -87,6 +89,37 @@ class CoefficientTable:
             }
         )
         return table.sort_values("weight", ascending=False, kind="stable", ignore_index=True)
+
+    @property
+    def added_controls(self) -> list[str]:
+        """The nonlinear terms of the controls that were added, such as ``spline(age)``."""
+        return added_controls(self._fit)
+
+    def compare(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The effect in `params` beside linear estimates, which use the controls as written.
+
+        The rows are ``ols``, ``2sls``, ``jive`` with over three instruments, and ``curve``; with
+        several treatments, for each of them. The columns are ``estimate``, ``std_err``, ``lower``
+        and ``upper``. Instruments that are images, or too many, leave ``2sls`` without numbers.
+        """
+        alpha, names = check_alpha(alpha), self._fit.data.names.treatments
+        if (regressions := self._fit.regressions) is None:
+            raise ValueError(f"compare() is not available: {NOT_STORED} from an earlier release")
+        tables = {name: each.table(names, alpha) for name, each in regressions.slopes.items()}
+        curve = tables["ols"] * np.nan
+        tables.setdefault("2sls", curve.copy())
+        curve["estimate"] = self.params
+        if self.has_uncertainty:
+            curve["std_err"], curve[["lower", "upper"]] = (
+                self.bse,
+                self.conf_int(alpha)[: len(names)],
+            )
+        # A slope is per unit, and the effect of a two-valued treatment is that of its whole step.
+        steps = np.array(self._fit.steps)[:, None]
+        table = pd.concat(
+            {name: t * steps for name, t in tables.items()} | {"curve": curve}
+        ).swaplevel()
+        return table.droplevel(0) if len(names) == 1 else table.loc[list(names)]
 
     @property
     def first_stage(self) -> FirstStage:
@@ -127,7 +160,10 @@ class CoefficientTable:
         return self._by_name(self._coefficients.pvalue())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Equal-tailed intervals for `params`, in columns 0 and 1."""
+        """Intervals for `params`, in columns 0 and 1.
+
+        An effect that the instruments do not bound has infinite ends.
+        """
         require_uncertainty(self._fit)
         return pd.DataFrame(self._coefficients.interval(check_alpha(alpha)), index=self._fit.names)
 
@@ -142,8 +178,8 @@ class CoefficientTable:
         return self._fit.estimate.posterior
 
     @cached_property
-    def _coefficients(self) -> Mixture:
-        return self._posterior.marginals(self._fit.coefficients)
+    def _coefficients(self) -> EffectDistribution:
+        return self._fit.distribution(self._fit.coefficients)
 
     def _by_name(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._fit.names)
@@ -155,3 +191,11 @@ def require_uncertainty(fit: Fit) -> None:
             f"method={fit.settings.method!r} gives a point estimate here, with no uncertainty; use "
             f"predict() and {Phrase('params', 'coef()')}, or fit with method='crossfit'"
         )
+
+
+def added_controls(fit: Fit) -> list[str]:
+    added = fit.estimate.first_stage.added
+    if isinstance(added, AddedControls):
+        return added.names(fit.data.names.controls)
+    is_unnamed = added.shape[1] and fit.data.modifiers is None
+    return [f"{added.shape[1]} columns that an earlier release did not name"] if is_unnamed else []

@@ -7,14 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .._data.columns import counted
+from .._data.dummies import MANY_DUMMIES, list_variables
 from .._fit import Fit
 from .._inference.effects import two_values
 from .._inference.prediction import Prediction
 from .._modifiers.reduction import Reduction
 from .._modifiers.varying import VaryingCurve
-from .coefficients import CoefficientTable
+from .._moments.dependence import Serial
+from .._wording import Phrase
+from .coefficients import CoefficientTable, added_controls
 from .slices import Slices, Variable
 
 _QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
@@ -27,6 +31,14 @@ def model_rows(fit: Fit) -> Iterator[tuple[str, str]]:
     yield "Treatment:", abbreviate(names.treatments)
     yield "Instruments:", _role(names.instruments, data.instruments.shape)
     yield "Controls:", abbreviate(names.controls) or "none"
+    if added := added_controls(fit):
+        yield "Added terms:", abbreviate(added)
+    if names.absorbed:
+        levels = zip(names.absorbed, fit.absorbed_levels, strict=True)
+        yield (
+            "Absorbed:",
+            ", ".join(f"{name} ({counted(count, 'level')})" for name, count in levels),
+        )
     if data.modifiers is not None:
         yield "Modifiers:", _role(names.modifiers, data.modifiers.shape)
     if fit.estimate.reduction is not None:
@@ -39,16 +51,25 @@ def model_rows(fit: Fit) -> Iterator[tuple[str, str]]:
         yield "Weights:", names.weights or "given"
     yield "Method:", _method(fit)
     if fit.has_uncertainty:
-        clusters = ""
-        if data.groups is not None:
-            count = int(data.groups.max()) + 1 if fit.totals is None else fit.totals.units
-            clusters = f", {counted(count, 'cluster')} by {names.groups}"
-        yield "Covariance:", CoefficientTable(fit).cov_type + clusters
+        yield "Covariance:", _covariance(fit)
     stage = fit.estimate.first_stage
     idle = stage.is_raw and fit.settings.method == "crossfit"
     yield "Learner:", stage.learner + " (no better than the raw instruments)" * idle
     if fit.has_uncertainty:
         yield "Kernel:", _heaviest_kernel(fit)
+
+
+def _covariance(fit: Fit) -> str:
+    data, dependence = fit.data, fit.settings.dependence(fit.data)
+    if isinstance(dependence, Serial):
+        assert data.times is not None
+        kind = "Newey-West" if data.times.max() + 1 == data.nobs else "Driscoll-Kraay"
+        order = data.names.time or "the rows' order"
+        return f"hac, {kind} with {counted(dependence.lags, 'lag')}, by {order}"
+    if not data.groups:
+        return CoefficientTable(fit).cov_type
+    count = "at least " * (len(data.groups) > 1) + counted(fit.clusters[0], "cluster")
+    return f"cluster, {count} by {data.names.groups}"
 
 
 def _features(fit: Fit, reduction: Reduction) -> str:
@@ -69,6 +90,8 @@ def _method(fit: Fit) -> str:
     settings = fit.settings
     if fit.estimate.estimator == "2sls":
         return "two-stage least squares"
+    if not fit.estimate.first_stage.splits:
+        return f"{settings.method}, leaving out one row at a time"
     folds = f", {counted(settings.folds, 'fold')}" if settings.method == "crossfit" else ""
     return f"{settings.method}{folds}, seed {settings.seed}"
 
@@ -105,7 +128,10 @@ def meaning(fit: Fit, treatment: Variable) -> str:
         return f"{name}: the effect on {outcome} of each level, against {treatment.levels[0]}."
     if values := two_values(treatment.values):
         low, high = map(treatment.text, values)
-        return f"{name}: high minus low, the average effect on {outcome} of {high} against {low}."
+        return (
+            f"{name}: high minus low, the effect on {outcome} of {high} against {low}. It is the "
+            f"compliers' effect: that of the rows whose {name} the instruments change."
+        )
     return f"{name}: the average derivative, or the mean change in {outcome} per unit of {name}."
 
 
@@ -122,7 +148,8 @@ class CurveTable:
 
 
 def curve_tables(fit: Fit, slices: Slices, alpha: float) -> Iterator[CurveTable]:
-    """One for each continuous treatment."""
+    """One for each continuous treatment. That of an effect that is not identified has no rows."""
+    unidentified = fit.unidentified(alpha)
     for treatment in slices.treatments:
         if treatment.levels or two_values(treatment.values):
             continue
@@ -144,7 +171,10 @@ def curve_tables(fit: Fit, slices: Slices, alpha: float) -> Iterator[CurveTable]
             held.append("the modifier at the first row's image")
         if fit.data.names.controls:
             held.append("the controls at their means")
-        yield CurveTable(treatment, pd.DataFrame(table), precision, abbreviate(held))
+        if fit.data.absorbed:
+            held.append("the absorbed effects at their mean")
+        rows = pd.DataFrame(table)[: 0 if unidentified[treatment.columns.start] else None]
+        yield CurveTable(treatment, rows, precision, abbreviate(held))
 
 
 def _has_slope(fit: Fit) -> bool:
@@ -152,3 +182,17 @@ def _has_slope(fit: Fit) -> bool:
     if isinstance(curve, VaryingCurve):
         return curve.draws.shape.family != "matern12"
     return all(part.factor.shape.family != "matern12" for part in curve.components)
+
+
+def folded_dummies(fit: Fit) -> tuple[NDArray[np.bool_], list[str]]:
+    """Which coefficients belong to long runs of dummies, and a sentence about each run."""
+    names, d = fit.data.names.controls, fit.data.treatment.shape[1]
+    folded, notes = np.zeros(d + len(names), dtype=bool), []
+    for run in list_variables(fit.data.controls):
+        if len(run) > MANY_DUMMIES:
+            folded[d + run] = True
+            notes.append(
+                f"Not shown: {len(run):,} dummies, from {names[run[0]]} to {names[run[-1]]}. They "
+                f"are in {Phrase('params', 'coef()')}."
+            )
+    return folded, notes

@@ -6,24 +6,18 @@ from .._fit import Fit
 from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.hypothesis import HypothesisTest
 from .cautions import summary_cautions
-from .first_stage import report_first_stage
+from .comparison import first_stage_rows, robust_sets
 from .tables import SummaryTable
 
 
 def diagnostic_tables(fit: Fit, alpha: float) -> list[SummaryTable]:
-    stage = report_first_stage(fit)
-    kind = "out of fold" if stage.out_of_fold else "in sample"
-    if len(fit.data.names.treatments) > 1:
-        kind += ", for the combination of treatments that is moved least"
     rows = [
-        ("First-stage F:", f"{stage.f_statistic:,.2f} ({'weak; ' * stage.is_weak}{kind})"),
-        ("Partial R-squared:", f"{stage.r_squared:.3g}"),
+        *first_stage_rows(fit),
         ("Over-identification:", _test(fit.test("overid"), "the instruments agree")),
         ("Linearity:", _test(fit.test("linearity"), "the curve is straight")),
         ("Exogeneity:", _test(fit.test("exogeneity"), "no confounding")),
     ]
-    if stage.is_weak:
-        rows.append(("Anderson-Rubin set:", _set(fit.anderson_rubin(alpha))))
+    rows += [("Anderson-Rubin set:", _set(found)) for found in robust_sets(fit, alpha)]
     cautions = [(f"{j}.", text) for j, text in enumerate(summary_cautions(fit, alpha), 1)]
     return [SummaryTable("Diagnostics", rows), SummaryTable("Cautions", cautions)]
 
@@ -38,5 +32,6 @@ def _test(test: HypothesisTest, null: str) -> str:
 def _set(found: ConfidenceSet) -> str:
     if not found.applies:
         return f"n/a: {found.reason}"
+    subject = "" if found.treatment is None else f" of {found.treatment}"
     union = " or ".join(f"[{lower:.4g}, {upper:.4g}]" for lower, upper in found.intervals)
-    return f"{union or 'empty'} ({100 * (1 - found.alpha):g}%, for a linear effect)"
+    return f"{union or 'empty'} ({100 * (1 - found.alpha):g}%, for a linear effect{subject})"

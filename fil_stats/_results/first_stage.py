@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
+from scipy.special import stdtr
 
+from .._data.records import Names
 from .._fit import Fit
+from .._inference.regressions import LinearStages, Regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +38,7 @@ class FirstStage:
     scores
         The validation statistic of each learner compared. Smaller is better.
     n_splits
-        How many splits into folds were averaged.
+        How many splits into folds were averaged; 0 for leave-one-out predictions, which need none.
     """
 
     f_statistic: float
@@ -45,6 +49,58 @@ class FirstStage:
     learner: str
     scores: pd.Series
     n_splits: int
+    _fit: Fit | None = None
+
+    @property
+    def by_treatment(self) -> pd.Series:
+        """Sanderson and Windmeijer's F of the raw instruments for each treatment, given the others.
+
+        With one treatment it is the usual first-stage F. Like the three attributes that follow, it
+        comes from linear regressions with the controls as written, and follows ``cov_type``. They
+        are empty or NaN if the instruments are images, or too many.
+        """
+        stages, names = self._stages()
+        return pd.Series(
+            np.nan if stages is None else stages.conditional_f, names.treatments, name="F"
+        )
+
+    @property
+    def effective_f(self) -> float:
+        """Montiel Olea and Pflueger's F; with several treatments, the least given the others."""
+        stages, _ = self._stages()
+        return np.nan if stages is None else float(stages.effective_f.min())
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The instruments' coefficients for the treatment, with 95% intervals and p-values.
+
+        With several treatments the index is (treatment, instrument).
+        """
+        treatments = self._stages()[1].treatments
+        tables = {name: self._table(j) for j, name in enumerate(treatments)}
+        return pd.concat(tables) if len(tables) > 1 else tables[treatments[0]]
+
+    @property
+    def reduced_form(self) -> pd.DataFrame:
+        """The same for the outcome."""
+        return self._table(-1)
+
+    def _stages(self) -> tuple[LinearStages | None, Names]:
+        assert self._fit is not None
+        regressions = self._fit.regressions
+        return None if regressions is None else regressions.stages, self._fit.data.names
+
+    def _table(self, row: int) -> pd.DataFrame:
+        stages, names = self._stages()
+        if stages is None:
+            return pd.DataFrame(
+                columns=["estimate", "std_err", "lower", "upper", "pvalue"], dtype=float
+            )
+        found = stages.coefficients
+        table = Regression(found.estimates[row], found.errors[row], found.dof).table(
+            names.instruments, 0.05
+        )
+        return table.assign(pvalue=2 * stdtr(found.dof, -np.abs(table.estimate / table.std_err)))
 
     def __str__(self) -> str:
         kind = "out of fold" if self.out_of_fold else "in sample"
@@ -54,7 +110,7 @@ class FirstStage:
             f"  Partial R-squared: {self.r_squared:.4g}",
             f"  Directions kept: {self.n_directions}",
             f"  Learner: {self.learner}",
-            f"  Splits averaged: {self.n_splits}",
+            f"  Splits averaged: {self.n_splits or 'none; one row is left out at a time'}",
         ]
         if len(self.scores):
             lines.append("  Validation statistic (smaller is better):")
@@ -77,4 +133,5 @@ def report_first_stage(fit: Fit) -> FirstStage:
         learner=stage.learner,
         scores=pd.Series(stage.scores, name="validation statistic", dtype=float),
         n_splits=stage.splits,
+        _fit=fit,
     )

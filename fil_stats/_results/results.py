@@ -11,11 +11,12 @@ from .._fit import Fit
 from .._gp.draws import CurveDraws, draw_squared_distances
 from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.hypothesis import HypothesisTest
-from .._inference.prediction import Contrast, CredibleBall, Prediction
-from .._options import check_alpha, check_count
+from .._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
+from .._options import check_alpha, check_choice, check_count
 from .._runtime import count_threads
 from .._storage.files import write_fit
 from .._types import Floats
+from .averages import average_effect
 from .coefficients import CoefficientTable, require_uncertainty
 from .points import differentiate, fingerprint, locate, pair_up
 
@@ -37,7 +38,7 @@ class Results(CoefficientTable):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The curve plus the controls' contribution, for each row."""
+        """The curve plus the controls' contribution and any absorbed effects, for each row."""
         return pd.Series(self._fit.fitted, index=self._fit.data.index, copy=True)
 
     @property
@@ -78,6 +79,24 @@ class Results(CoefficientTable):
         end, second = locate(self._fit, b, None, modifiers)
         index = first if len(first) > len(second) else second
         return Contrast(self._posterior, *pair_up(self._fit, start, end), index)
+
+    def average_effect(self, weights: Any = "rows", where: Any = None) -> AverageEffect:
+        """An average of each treatment's effect, with the methods of a `Contrast`.
+
+        Parameters
+        ----------
+        weights
+            ``"rows"`` gives the figure in ``params``. ``"instrument"`` gives the effect at the
+            instruments' margin: it weights the slope as two-stage least squares does, by where the
+            instruments move the treatment. An array gives each row's weight, in place of any
+            sampling weights.
+        where
+            A mask of the rows to average over. At the margin, those rows alone give the estimate,
+            so the mask must not depend on the treatment or the outcome.
+        """
+        require_uncertainty(self._fit)
+        distribution = average_effect(self._fit, weights, where)
+        return AverageEffect(distribution, pd.Index(self._fit.data.names.treatments))
 
     def credible_ball(
         self, new: Any = None, alpha: float = 0.05, *, controls: Any = None, modifiers: Any = None
@@ -126,12 +145,18 @@ class Results(CoefficientTable):
         """Test that the treatment is not confounded, so that ordinary regression would do."""
         return self._fit.test("exogeneity")
 
-    def anderson_rubin(self, alpha: float = 0.05) -> ConfidenceSet:
+    def anderson_rubin(self, alpha: float = 0.05, treatment: str | None = None) -> ConfidenceSet:
         """A confidence set for a linear effect that holds with weak instruments.
 
-        It is per unit of the treatment, and may be unbounded or empty.
+        It is per unit of the treatment, and may be unbounded or empty. With several treatments it
+        is for the one named, by default the first, whatever the effects of the others. With
+        modifiers it is for an effect that they do not change.
         """
-        return self._fit.anderson_rubin(check_alpha(alpha))
+        names = self._fit.data.names.treatments
+        column = (
+            0 if treatment is None else names.index(check_choice("treatment", treatment, names))
+        )
+        return self._fit.anderson_rubin(check_alpha(alpha), column)
 
     # Output
 
@@ -152,8 +177,12 @@ class Results(CoefficientTable):
         band: bool = True,
         unadjusted: bool = True,
         ax: Axes | None = None,
+        linear: bool = True,
     ) -> Axes:
         """Draw the ``"curve"``, its ``"derivative"`` or the ``"first_stage"``.
+
+        A two-valued treatment is drawn as the difference that it makes. The title says when the
+        instruments are weak or the shape is the prior's. A probability that leaves 0 to 1 warns.
 
         Parameters
         ----------
@@ -161,8 +190,9 @@ class Results(CoefficientTable):
             Which treatment to put on the axis, if there are several. The rest are at their medians.
         modifier, at
             A modifier, and the values of it at which to draw the curve.
-        band, unadjusted
-            Whether to add the uniform band, and the confounded regression for contrast.
+        band, unadjusted, linear
+            Whether to add the uniform band and, for contrast, the confounded regression and the
+            line of two-stage least squares.
         ax
             The Matplotlib axes to draw on; by default, those of a new figure.
         """
@@ -178,6 +208,7 @@ class Results(CoefficientTable):
             band=band,
             unadjusted=unadjusted,
             ax=ax,
+            linear=linear,
         )
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -9,39 +9,87 @@ from numpy.typing import ArrayLike
 
 from .._fit import Fit
 from .coefficients import CoefficientTable
-from .description import CurveTable, curve_tables, meaning, model_rows
+from .comparison import Comparison, comparisons, linear_stages
+from .description import CurveTable, curve_tables, folded_dummies, meaning, model_rows
 from .diagnostics import diagnostic_tables
 from .slices import Slices
 from .tables import NPIVSummary, SummaryTable
 
+_UNIDENTIFIED = ["not identified", "", "", "", "", ""]
+
 
 def build_summary(fit: Fit, alpha: float) -> NPIVSummary:
-    """The model, the coefficients, the curve, the diagnostics and the cautions."""
+    """``tables`` begins as in statsmodels, and the printed text begins with the cautions."""
     slices = Slices(fit)
     model = SummaryTable("Nonparametric instrumental variables", list(model_rows(fit)))
-    curves = [_curve_table(curve, alpha) for curve in curve_tables(fit, slices, alpha)]
     coefficients = _coefficient_table(fit, slices, alpha)
-    return NPIVSummary([model, coefficients, *curves, *diagnostic_tables(fit, alpha)])
+    curves = [_curve_table(curve, alpha) for curve in curve_tables(fit, slices, alpha)]
+    compared = [_comparison_table(fit, each, alpha) for each in comparisons(fit, alpha)]
+    stages, (tests, cautions) = _stage_tables(fit), diagnostic_tables(fit, alpha)
+    summary = NPIVSummary([model, coefficients, *curves, *compared, *stages, tests, cautions])
+    summary.leading = [cautions, model, *compared]
+    return summary
+
+
+def _comparison_table(fit: Fit, comparison: Comparison, alpha: float) -> SummaryTable:
+    table = comparison.table
+    unit = float(table.std_err.min())
+    rows = [
+        [str(label), *(_UNIDENTIFIED[:4] if np.isnan(row[0]) else [_number(v, unit) for v in row])]
+        for label, row in zip(table.index, table.to_numpy(), strict=True)
+    ]
+    title = f"The effect of {comparison.treatment} on {fit.data.names.outcome}"
+    return SummaryTable(title, rows, ["", "estimate", "std err", *_ends(alpha)], comparison.notes)
+
+
+def _stage_tables(fit: Fit) -> list[SummaryTable]:
+    if (found := linear_stages(fit)) is None:
+        return []
+    regressed, stages = found
+    rows = [
+        [
+            f"{name} on {instrument}",
+            _number(value, error),
+            _number(error, error),
+            _score(value / error),
+        ]
+        for name, values, errors in zip(
+            regressed, stages.estimates, stages.errors.clip(1e-300), strict=True
+        )
+        for instrument, value, error in zip(fit.data.names.instruments, values, errors, strict=True)
+    ]
+    return [SummaryTable("Linear first stage and reduced form", rows, ["", "coef", "std err", "t"])]
+
+
+def _score(t: float) -> str:
+    return f"{t:.3f}" if abs(t) < 1e4 else f"{t:.2e}"
 
 
 def _coefficient_table(fit: Fit, slices: Slices, alpha: float) -> SummaryTable:
     results = CoefficientTable(fit)
     params = results.params
     notes = [meaning(fit, treatment) for treatment in slices.treatments]
+    folded, hidden = folded_dummies(fit)
+    notes += hidden
     if not results.has_uncertainty:
-        rows = [[str(name), _number(value, abs(value) / 10)] for name, value in params.items()]
+        rows = [[str(name), _number(v, abs(v) / 10)] for name, v in params[~folded].items()]
         return SummaryTable("Coefficients", rows, ["", "coef"], notes)
     columns: list[ArrayLike] = [params, results.bse, results.tvalues, results.pvalues]
     table = np.column_stack([*columns, results.conf_int(alpha)])
     rows = []
-    for name, (value, error, t, p, *ends) in zip(params.index, table, strict=True):
+    for name, (value, error, t, p, *ends) in zip(
+        params.index[~folded], table[~folded], strict=True
+    ):
         coef, deviation, lower, upper = (_number(v, error) for v in (value, error, *ends))
-        score = f"{t:.3f}" if abs(t) < 1e4 else f"{t:.2e}"
-        rows.append([name, coef, deviation, score, f"{p:.3f}", lower, upper])
+        rows.append([name, coef, deviation, _score(t), f"{p:.3f}", lower, upper])
+    for j in np.flatnonzero(fit.unidentified(alpha)):
+        rows[j][1:] = _UNIDENTIFIED
     letter = "t" if math.isfinite(results.df_resid) else "z"
-    if len(fit.estimate.posterior.weights) > 1:
+    posterior = fit.estimate.posterior
+    if len(posterior.weights) > 1 or posterior.slope_errors is not None:
         notes.append(
-            f"Intervals and p-values average over kernels, so they need not match {letter}."
+            "Intervals and p-values allow for the choice of kernel and the error in the first "
+            f"stage, so they need not match {letter}."
         )
     headers = ["", "coef", "std err", letter, f"P>|{letter}|", *_ends(alpha)]
     return SummaryTable("Coefficients", rows, headers, notes)
@@ -49,6 +97,9 @@ def _coefficient_table(fit: Fit, slices: Slices, alpha: float) -> SummaryTable:
 
 def _curve_table(curve: CurveTable, alpha: float) -> SummaryTable:
     table, headers = curve.table, ["quantile", "value"]
+    caption = f"The curve along {curve.treatment.name}"
+    if table.empty:
+        return SummaryTable(caption, [("Curve and slope:", "not identified")])
     columns = [
         [f"{q:.0%}" for q in table["quantile"]],
         list(map(curve.treatment.text, table["value"])),
@@ -58,8 +109,7 @@ def _curve_table(curve: CurveTable, alpha: float) -> SummaryTable:
         columns += [[_number(value, unit) for value in table[name]] for name in names]
         headers += [title, *_ends(alpha)][: len(names)]
     notes = [f"Held fixed: {curve.held}."] if curve.held else []
-    rows = list(zip(*columns, strict=True))
-    return SummaryTable(f"The curve along {curve.treatment.name}", rows, headers, notes)
+    return SummaryTable(caption, list(zip(*columns, strict=True)), headers, notes)
 
 
 def _ends(alpha: float) -> tuple[str, str]:

@@ -126,6 +126,13 @@ class NPIVSummary(Summary):  # type: ignore[misc]
     def __init__(self, tables: Sequence[SummaryTable]) -> None:
         super().__init__()
         self.tables = list(tables)
+        self.leading: list[SummaryTable] = []
+        """These of the tables are printed first."""
+
+    @property
+    def _printed(self) -> list[Any]:
+        first = {id(table): place for place, table in enumerate(self.leading)}
+        return sorted(self.tables, key=lambda table: first.get(id(table), len(first)))
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -135,21 +142,21 @@ class NPIVSummary(Summary):  # type: ignore[misc]
             (t.width for t in self.tables if isinstance(t, SummaryTable)), default=_MIN_WIDTH
         )
         parts = [
-            t.as_text(width) if isinstance(t, SummaryTable) else t.as_text() for t in self.tables
+            t.as_text(width) if isinstance(t, SummaryTable) else t.as_text() for t in self._printed
         ]
         return "\n\n".join(parts + ([self.extra_txt] if self.extra_txt else []))
 
     def as_html(self) -> str:
         extra = [f"<p>{to_html(line)}</p>" for line in self._extra_lines()]
-        return "\n".join([table.as_html() for table in self.tables] + extra)
+        return "\n".join([table.as_html() for table in self._printed] + extra)
 
     def as_latex(self) -> str:
         extra = [to_latex(line) for line in self._extra_lines()]
-        return "\n\n".join([table.as_latex_tabular() for table in self.tables] + extra)
+        return "\n\n".join([table.as_latex_tabular() for table in self._printed] + extra)
 
     def as_csv(self) -> str:
         extra = [_csv_lines([[line]]) for line in self._extra_lines()]
-        return "\n\n".join([table.as_csv() for table in self.tables] + extra)
+        return "\n\n".join([table.as_csv() for table in self._printed] + extra)
 
     def _extra_lines(self) -> list[str]:
         return str(self.extra_txt or "").splitlines()

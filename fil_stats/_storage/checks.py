@@ -21,17 +21,23 @@ def check_fit(fit: Fit) -> None:
         "instruments": (data.instruments.shape[:1], (n,)),
         "row index": (data.index.shape, (n,)),
     }
-    for name in ("modifiers", "weights", "groups"):
+    for name in ("modifiers", "weights"):
         if (values := getattr(data, name)) is not None:
             expected[name] = (values.shape[:1], (n,))
+    labels = [*data.groups, *data.absorbed, *([] if data.times is None else [data.times])]
+    for number, codes in enumerate(labels):
+        expected[f"labels ({number + 1})"] = (codes.shape, (n,))
     for name in ("added", "instruments", "predictions"):
         if not isinstance(columns := getattr(stage, name), AddedControls):
             expected[f"first stage's {name}"] = (columns.shape[:1], (used,))
     for name, (found, wanted) in expected.items():
         if found != wanted:
             raise ValueError(f"the size of its {name} is {found}, not {wanted}")
-    for name, codes in (("clusters", data.groups), ("first stage's rows", stage.rows)):
-        if codes is not None and not (codes.min() >= 0 and codes.max() < n):
+    for name, numbers in (
+        *(("labels", each) for each in labels),
+        ("first stage's rows", stage.rows),
+    ):
+        if numbers is not None and not (numbers.min() >= 0 and numbers.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
     first = fit.points[:1]
     if not np.isfinite(fit.estimate.curve.mean(first)).all():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from .._fit import NOT_STORED
 from .._inference.catalog import SPECIFICATION_TESTS
 from .values import Packer
 
@@ -12,19 +13,27 @@ from .values import Packer
 def _from_version_1(manifest: dict[str, Any]) -> dict[str, Any]:
     """Version 1 kept the learner apart, the added controls as columns, and no tests after Dask."""
     fit = manifest["fit"]["value"]
-    settings, estimate = fit["settings"]["value"], fit["estimate"]["value"]
+    data, settings, estimate = (fit[name]["value"] for name in ("data", "settings", "estimate"))
     stage, method = estimate["first_stage"]["value"], settings["method"]
-    stage["added"] = stage.pop("curved")
-    stage["least_squares"] = settings["folds"] == 1 and settings["learner"] == "linear"
-    is_two_stage = stage["least_squares"] and settings["kernels"] == ["linear"]
+    least_squares = settings["folds"] == 1 and settings["learner"] == "linear"
+    stage |= {"added": stage.pop("curved"), "least_squares": least_squares, "nested": False}
+    is_two_stage = least_squares and settings["kernels"] == ["linear"]
     estimate["estimator"] = "2sls" if is_two_stage else {"crossfit": "default"}.get(method, method)
-    settings["learner"] = manifest.pop("learner")
+    if estimate["curve"]["type"] == "posterior":
+        estimate["curve"]["value"]["slope_errors"] = None
+    settings |= {"learner": manifest.pop("learner"), "adjust": "auto", "lags": None, "splits": None}
+    data |= {"groups": [data["groups"]] if data["groups"] else [], "times": None, "absorbed": []}
+    data["names"]["value"] |= {"time": None, "absorbed": []}
+    fit["sensitivity"] = None
     if fit["totals"] is not None:
-        reason = "it needs every row in memory, and this fit is to a Dask data frame"
-        tests = Packer().pack(
-            {name: test.declined(reason) for name, test in SPECIFICATION_TESTS.items()}
-        )
-        fit["totals"]["value"] |= {"tests": tests, "anderson_rubin": reason}
+        declined = {name: test.declined(NOT_STORED) for name, test in SPECIFICATION_TESTS.items()}
+        fit["totals"]["value"] |= {
+            "tests": Packer().pack(declined),
+            "anderson_rubin": NOT_STORED,
+            "margin": None,
+            "regressions": None,
+            "absorbed_levels": [],
+        }
     return manifest
 
 

@@ -14,13 +14,16 @@ from .._estimators.settings import Settings
 from .._first_stage.controls import AddedControls, Spline
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
-from .._fit import Fit, Totals
+from .._fit import Fit, Sensitivity, Totals
+from .._gp.fieller import SlopeErrors
 from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
 from .._gp.lowrank import KernelFactor
 from .._gp.posterior import Component, Functionals, Posterior, Scaling
 from .._gp.prior import PriorDraws
 from .._inference.anderson_rubin import AndersonRubin
 from .._inference.hypothesis import HypothesisTest
+from .._inference.margin import Margin
+from .._inference.regressions import LinearFits, LinearStages, Regression
 from .._learners.networks.arrays import Convolution, Embedding, Perceptron
 from .._learners.networks.settings import MLP, ConvNet
 from .._modifiers.basis import MainEffects
@@ -42,19 +45,33 @@ class Record:
 
 
 RECORDS = {
-    "fit": Record(Fit, "data settings estimate totals"),
-    "totals": Record(Totals, "nobs units effective_units mean_square effects tests anderson_rubin"),
+    "fit": Record(Fit, "data settings estimate totals sensitivity"),
+    "totals": Record(
+        Totals,
+        "nobs units effective_units mean_square effects tests anderson_rubin margin regressions "
+        "absorbed_levels",
+    ),
+    "margin": Record(Margin, "estimates root slope_errors dof of_curve is_learned"),
+    "sensitivity": Record(Sensitivity, "f_statistics estimates errors"),
+    "linear_fits": Record(LinearFits, "slopes stages"),
+    "linear_stages": Record(LinearStages, "coefficients conditional_f effective_f"),
+    "regression": Record(Regression, "estimates errors dof"),
+    "slope_errors": Record(SlopeErrors, "axes f_statistics correlations widening limits"),
     "functionals": Record(Functionals, "linear features remainders"),
     "test": Record(HypothesisTest, "name null statistic pvalue df reason"),
-    "anderson_rubin": Record(AndersonRubin, "moments variance dof unit"),
+    "anderson_rubin": Record(AndersonRubin, "moments variance dof units"),
     "data": Record(
         Data,
         "outcome treatment controls instruments modifiers weights groups extra index names formula "
-        "encoder n_missing n_zero_weight notes",
+        "encoder n_missing n_zero_weight notes times absorbed",
     ),
-    "names": Record(Names, "outcome treatments instruments controls modifiers weights groups"),
+    "names": Record(
+        Names, "outcome treatments instruments controls modifiers weights groups time absorbed"
+    ),
     "extra_rows": Record(ExtraRows, "instruments treatment modifiers"),
-    "settings": Record(Settings, "kernels trend learner method folds cov_type seed average"),
+    "settings": Record(
+        Settings, "kernels trend learner method folds cov_type seed average adjust lags splits"
+    ),
     "rbf": Record(RBF, "lengthscale variance"),
     "matern": Record(Matern, "nu lengthscale variance"),
     "polynomial": Record(Polynomial, "degree variance"),
@@ -64,7 +81,9 @@ RECORDS = {
     ),
     "unsaved_learner": Record(UnsavedLearner, "name"),
     "estimate": Record(Estimate, "estimator curve models first_stage main_effects reduction"),
-    "posterior": Record(Posterior, "inputs controls linear_mean linear_root components dof"),
+    "posterior": Record(
+        Posterior, "inputs controls linear_mean linear_root components dof slope_errors"
+    ),
     "scaling": Record(Scaling, "center scale"),
     "component": Record(Component, "factor weights variances mean directions retained coupling"),
     "factor": Record(KernelFactor, "shape pivots cholesky error"),
@@ -75,7 +94,7 @@ RECORDS = {
     "first_stage": Record(
         FirstStageFit,
         "instruments instrument_noise predictions prediction_noise out_of_fold strength splits "
-        "learner scores least_squares rows added",
+        "learner scores least_squares rows added nested",
         raw="n_raw",
         straight="n_linear",
     ),

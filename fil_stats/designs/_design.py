@@ -12,7 +12,7 @@ from .._coverage.simulated import Simulated
 from .._model import NPIV, NPIVResults
 from .._options import check_count
 
-_MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data")
+_MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data", "absorb", "adjust")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,15 +8,20 @@
 #' * `anderson_rubin()`: a confidence set for a linear effect that holds with weak instruments.
 #' * `model_weights()`: the candidate kernels and their weights, heaviest first.
 #'
-#' Only `anderson_rubin()` needs Python, and above 100,000 rows the three tests.
+#' Only `anderson_rubin()` needs Python, and above 100,000 rows the three tests and the linear
+#' parts of `first_stage()`.
 #'
 #' @inheritParams predict.fil
+#' @param treatment With several treatments, the one whose effect the set is for, whatever those of
+#'   the others; by default the first.
 #' @return The tests are of class `htest`. One that does not apply to the fit has `NA` for its
 #'   statistic and p-value, and says why in `reason`. `anderson_rubin()` tests that the effect is
 #'   zero, and its `intervals` has a row for each piece of the set, which may be unbounded or empty.
 #'   `first_stage()` is a list of `f_statistic`, `r_squared`, `is_weak`, `out_of_fold`,
-#'   `n_directions`, `learner`, `scores` (smaller is better) and `n_splits`. `model_weights()` is a
-#'   data frame.
+#'   `n_directions`, `learner`, `scores` (smaller is better) and `n_splits`; and, from linear
+#'   regressions, `effective_f` (Montiel Olea and Pflueger), `by_treatment` (Sanderson and
+#'   Windmeijer), and the tables `coefficients` and `reduced_form`. `model_weights()` is a data
+#'   frame.
 #' @examplesIf filstats_available()
 #' set.seed(1)
 #' z <- runif(500, -3, 3)
@@ -36,7 +41,10 @@ NULL
 #' @export
 first_stage <- function(object) {
   check_fit(object)
-  structure(object$first_stage, class = "fil_first_stage")
+  linear <- object$digest$linear
+  if (is.null(linear) && filstats_available()) linear <- ask("linear", no_arguments, object)
+  linear$by_treatment <- unlist(linear$by_treatment)
+  structure(c(object$first_stage, linear), class = "fil_first_stage")
 }
 
 #' @export
@@ -46,6 +54,10 @@ print.fil_first_stage <- function(x, digits = max(3, getOption("digits") - 3), .
   if (length(x$scores)) {
     cat("Validation statistic (smaller is better):\n")
     print(x$scores, digits = digits)
+  }
+  if (length(x$by_treatment) && !anyNA(x$by_treatment)) {
+    cat("Linear F: ", toString(format(x$by_treatment, digits = digits)), "\nEffective F: ",
+        format(x$effective_f, digits = digits), "\n", sep = "")
   }
   invisible(x)
 }
@@ -64,13 +76,14 @@ exogeneity_test <- function(object) stored_test(object, "exogeneity")
 
 #' @rdname diagnostics
 #' @export
-anderson_rubin <- function(object, level = 0.95) {
+anderson_rubin <- function(object, level = 0.95, treatment = NULL) {
   check_fit(object)
-  found <- ask("anderson_rubin", list(alpha = as_alpha(level)), object)
+  found <- ask("anderson_rubin", list(alpha = as_alpha(level), treatment = treatment), object)
   test <- as_htest(c(found, name = "Anderson-Rubin test", null = "the effect is zero"), object)
   if (is.null(found$reason)) {
     test$intervals <- `colnames<-`(found$intervals, c("lwr", "upr"))
     test$level <- level
+    test$treatment <- found$treatment
   }
   test
 }
@@ -90,7 +103,7 @@ stored_test <- function(object, name) {
 
 # A large fit leaves its tests until they are wanted.
 all_tests <- function(object) {
-  object$tests %||% ask("tests", structure(list(), names = character()), object)
+  object$tests %||% ask("tests", no_arguments, object)
 }
 
 as_htest <- function(test, object) {
@@ -114,8 +127,8 @@ print.fil_test <- function(x, digits = getOption("digits"), ...) {
   if (!is.null(x$intervals)) {
     ends <- signif(x$intervals, max(3, digits - 3))
     pieces <- paste(sprintf("[%s, %s]", ends[, 1], ends[, 2]), collapse = " or ")
-    cat(percent(x$level), " set for a linear effect: ", if (nzchar(pieces)) pieces else "empty",
-        "\n", sep = "")
+    cat(percent(x$level), " set for a linear effect", sprintf(" of %s", x$treatment), ": ",
+        if (nzchar(pieces)) pieces else "empty", "\n", sep = "")
   }
   invisible(x)
 }

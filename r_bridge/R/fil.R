@@ -7,13 +7,22 @@
 #' @param formula `y ~ controls | treatments | instruments`, or
 #'   `y ~ treatments + controls | instruments + controls`. Without controls, `y ~ x | z`. Factors,
 #'   interactions, `poly()` and `.` work as in `ivreg()`. The intercept is part of the curve.
+#'   fixest's `y ~ controls | factors | treatments ~ instruments` absorbs the factors, and so does
+#'   lfe's form, with the last part in parentheses.
 #' @param data A data frame, list or environment.
 #' @param subset The rows to use, as in [lm()].
 #' @param na.action What to do with incomplete rows, as in [lm()]. Dropping any gives a warning.
 #' @param weights Sampling weights: a vector, a column of `data`, or a formula such as `~ w`. Rows
 #'   of weight zero are left out.
 #' @param cluster Each row's cluster, given like `weights`. A cluster stays within one fold, and
-#'   intervals allow for dependence within it.
+#'   intervals allow for dependence within it. `~ state + year` clusters in two ways, and
+#'   `~ state^year` by their combinations.
+#' @param absorb Fixed effects, given like `cluster`. They have no coefficients, and predictions
+#'   hold them at their mean. Rows that have a level to themselves are dropped.
+#' @param adjust `"auto"` adds nonlinear terms of the controls where leaving them out would bias the
+#'   curve; see [added_controls()]. `"linear"` uses the controls exactly as written.
+#' @param time Each row's time, given like `weights`, for the errors of Newey and West or, where
+#'   times repeat, Driscoll and Kraay. With `cov_type = "hac"` alone, the rows' order.
 #' @param modifiers Exogenous variables with which the curve may change: a formula such as
 #'   `~ age + region`, or column names.
 #' @param kernel `NULL` averages over a default grid. Otherwise `"linear"` for a straight line, one
@@ -28,7 +37,11 @@
 #' @param ... Further options, by name:
 #'   * `folds`: 2 by default. With 1 there is no splitting, and `kernel = "linear"` with
 #'     `learner = "linear"` is then two-stage least squares.
-#'   * `cov_type`: `"robust"`, `"nonrobust"` or, the default with `cluster`, `"cluster"`.
+#'   * `splits`: how often to repeat the split. By default, until the seed hardly matters.
+#'   * `cov_type`: `"robust"` or `"nonrobust"`; `"cluster"`, the default with `cluster`; or `"hac"`,
+#'     the default with `time` or `lags`.
+#'   * `lags`: for `"hac"`, how many times apart rows may be dependent. By default about 1.3 times
+#'     the square root of the number of times.
 #'   * `trend`: the unpenalised part of the curve, `"linear"`, `"constant"` or `"none"`.
 #'   * `average`: `FALSE` keeps the best kernel alone; intervals then ignore that it was chosen.
 #'   * `n_jobs`: the number of threads; by default, one for each core.
@@ -57,23 +70,31 @@
 #' @export
 fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
                 weights, cluster, modifiers = NULL, kernel = NULL, learner = "auto",
-                method = "crossfit", seed = NULL, ..., first_stage_data = NULL) {
+                method = "crossfit", seed = NULL, ..., first_stage_data = NULL,
+                absorb = NULL, adjust = "auto", time = NULL) {
   call <- match.call()
   check_dots(match.call(expand.dots = FALSE)$..., fit_options)
-  formula <- stats::formula(stats::as.formula(formula, env = parent.frame()))
+  given <- stats::formula(stats::as.formula(formula, env = parent.frame()))
+  effects <- split_effects(given)
+  formula <- effects$formula
   data <- if (!missing(data)) as_data(data)
   evaluate <- function(expression, name) {
     if (!is.null(call[[name]])) evaluate_column(expression, name, data, environment(formula))
   }
   weights <- evaluate(substitute(weights), "weights")
-  cluster <- evaluate(substitute(cluster), "cluster")
-  extras <- compact(list(
-    subset = evaluate(substitute(subset), "subset"),
-    weights = weights$value, cluster = cluster$value
+  time <- evaluate(substitute(time), "time")
+  labels <- function(expression, name) evaluate_labels(expression, name, data, environment(formula))
+  cluster <- if (!is.null(call$cluster)) labels(substitute(cluster), "cluster")
+  in_formula <- if (!is.null(effects$side)) call("~", effects$side)
+  absorbed <- c(labels(in_formula, "absorb"), labels(substitute(absorb), "absorb"))
+  absorbed <- absorbed[!duplicated(names(absorbed))]
+  extras <- compact(c(
+    list(subset = evaluate(substitute(subset), "subset")),
+    list(weights = weights$value, time = time$value),
+    as_extras(as.list(cluster), "cluster"), as_extras(absorbed, "absorb")
   ))
-  roles <- split_formula(
-    formula, as_modifier_formula(modifiers), data, c(weights$name, cluster$name)
-  )
+  reserved <- c(weights$name, time$name, names(cluster), names(absorbed))
+  roles <- split_formula(formula, as_modifier_formula(modifiers), data, reserved)
   action <- if (missing(na.action)) getOption("na.action") else na.action
   action <- match.fun(action %||% stats::na.pass)
   built <- build_frame(formula, roles, data, extras, action)
@@ -92,16 +113,17 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   inputs <- list(
     outcome = frame[1], treatment = columns("treatment"), instruments = columns("instrument"),
     controls = columns("control"), modifiers = columns("modifier"),
-    weights = extra("(weights)", weights$name),
+    weights = extra("(weights)", weights$name), absorb = from_extras(frame, absorbed, "absorb"),
     first_stage_data = encode_extra_rows(designs, first_stage_data)
   )
   built$left_out$notes <- unname(built$left_out$notes)
   fit <- estimate(
-    inputs, extra("(cluster)", cluster$name), kernel, learner, deparse1(call$learner),
-    list(method = method, seed = seed, ...), built$left_out
+    inputs, from_extras(frame, as.list(cluster), "cluster"), extra("(time)", time$name), kernel,
+    learner, deparse1(call$learner), list(method = method, seed = seed, adjust = adjust, ...),
+    built$left_out
   )
   frame <- leave_out(frame, replace(rep(TRUE, nrow(frame)), fit$rows, FALSE))
-  fit[c("call", "formula", "designs", "model")] <- list(call, formula, designs, frame)
+  fit[c("call", "formula", "designs", "model")] <- list(call, given, designs, frame)
   fit$terms <- attr(frame, "terms")
   fit$na.action <- attr(frame, "na.action")
   if (identical(action, stats::na.exclude) && length(fit$na.action)) {
@@ -123,7 +145,8 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
 #'   dimensions `(rows, height, width)` or `(rows, height, width, channels)`.
 #' @param modifiers A vector, matrix, data frame or array of images, with which the curve may
 #'   change; or `list(columns, images)`.
-#' @param weights,cluster Vectors with one value for each row.
+#' @param weights,time Vectors with one value for each row.
+#' @param cluster,absorb The same, or a data frame or list of several.
 #' @param first_stage_data More rows for the first stage: `list(instruments, treatment)`, with the
 #'   modifiers third if there are any.
 #' @inheritParams fil
@@ -138,38 +161,38 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
 #' @export
 fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers = NULL,
                     weights = NULL, cluster = NULL, kernel = NULL, learner = "auto",
-                    method = "crossfit", seed = NULL, ..., first_stage_data = NULL) {
+                    method = "crossfit", seed = NULL, ..., first_stage_data = NULL,
+                    absorb = NULL, adjust = "auto", time = NULL) {
   call <- match.call()
   check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   inputs <- list(
     outcome = outcome, treatment = treatment, instruments = instruments, controls = controls,
-    modifiers = modifiers, weights = weights, first_stage_data = unname(first_stage_data)
+    modifiers = modifiers, weights = weights, first_stage_data = unname(first_stage_data),
+    absorb = label_frame(absorb, "absorb")
   )
-  options <- list(method = method, seed = seed, ...)
-  fit <- estimate(inputs, cluster, kernel, learner, deparse1(call$learner), options)
+  options <- list(method = method, seed = seed, adjust = adjust, ...)
+  cluster <- label_frame(cluster, "cluster")
+  fit <- estimate(inputs, cluster, time, kernel, learner, deparse1(call$learner), options)
   fit$call <- call
   fit
 }
 
-fit_options <- c("folds", "cov_type", "trend", "average", "n_jobs", "device", "progress")
+fit_options <- c(
+  "folds", "splits", "cov_type", "lags", "trend", "average", "n_jobs", "device", "progress"
+)
 
-estimate <- function(inputs, cluster, kernel, learner, label, options, left_out = NULL) {
+estimate <- function(inputs, cluster, time, kernel, learner, label, options, left_out = NULL) {
   options$seed <- draw_seed(options$seed)
   if (!is.null(cluster)) options$cov_type <- options$cov_type %||% "cluster"
+  if (!is.null(time) || !is.null(options$lags)) options$cov_type <- options$cov_type %||% "hac"
   learners <- describe_learners(learner, label)
   arguments <- list(
-    data = inputs, cluster = exact_labels(cluster), kernel = kernel, learner = learners$spec,
+    data = inputs, cluster = cluster, time = time, kernel = kernel, learner = learners$spec,
     options = compact(options), left_out = left_out
   )
   fit <- new_fil(ask("fit", arguments, functions = learners$functions), r_names = TRUE)
   if (length(learners$functions)) fit$learners <- learners
   fit
-}
-
-# As doubles, long identifiers would fall together.
-exact_labels <- function(x) {
-  if (is.data.frame(x)) return(as_frame(lapply(x, exact_labels), nrow(x)))
-  if (inherits(x, "integer64")) factor(as.character(x)) else x
 }
 
 as_data <- function(data) {

@@ -80,13 +80,15 @@ positions_in <- function(terms, variables) {
   match(vapply(variables, deparse1, ""), vapply(variables_of(terms), deparse1, ""))
 }
 
-# `weights` and `cluster` may be a vector, a column's name, or a formula such as ~ state.
+evaluate_in <- function(expression, name, data, env) {
+  tryCatch(eval(expression, data, env), error = function(error) {
+    abort(name, " could not be evaluated: ", conditionMessage(error))
+  })
+}
+
+# `weights` and `time` may be a vector, a column's name, or a formula such as ~ year.
 evaluate_column <- function(expression, name, data, env) {
-  find <- function(expression) {
-    tryCatch(eval(expression, data, env), error = function(error) {
-      abort(name, " could not be evaluated: ", conditionMessage(error))
-    })
-  }
+  find <- function(expression) evaluate_in(expression, name, data, env)
   value <- find(expression)
   if (name == "subset") return(value)
   if (inherits(value, "formula")) {

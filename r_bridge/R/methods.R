@@ -6,10 +6,12 @@
 #' @param object,x,formula A fit from [fil()] or [fil_fit()].
 #' @param parm The coefficients wanted, by name or position; by default, all.
 #' @param level The confidence level.
-#' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`.
+#' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`. Absorbed
+#'   factors stay, and do not count as a part.
 #' @param evaluate Whether to fit the changed call, or return it.
 #' @param ... For `update()`, arguments to change. Otherwise unused.
-#' @return As for [lm()]. Residuals are structural: the outcome less the curve and the controls.
+#' @return As for [lm()]. Residuals are structural: the outcome less the curve, the controls and
+#'   any absorbed effects.
 #' @examplesIf filstats_available()
 #' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
 #' coef(fit)
@@ -74,7 +76,14 @@ model.frame.fil <- function(formula, ...) {
 update.fil <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
   call <- object$call %||% abort("this fit came from Python; fit it again there, or with fil()")
   if (!missing(formula.)) {
-    call$formula <- formula(update(Formula::as.Formula(formula(object)), formula.))
+    old <- split_effects(formula(object))
+    new <- formula(update(Formula::as.Formula(old$formula), formula.))
+    parts <- split_bars(new[[3]])
+    if (!is.null(old$side) && length(parts) == 3) {
+      instrumented <- call("(", call("~", parts[[2]], parts[[3]]))
+      new[[3]] <- join("|", list(parts[[1]], old$side, instrumented))
+    }
+    call$formula <- new
   }
   changes <- match.call(expand.dots = FALSE)$...
   if (sum(nzchar(names(changes))) < length(changes)) abort("name each argument to change")

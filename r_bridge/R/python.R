@@ -1,7 +1,7 @@
 # Every request goes to Python as one raw vector, in R's own serialisation, and so does its reply.
 
 # Must equal PROTOCOL in fil_stats/_r/entry.py.
-protocol <- 1L
+protocol <- 2L
 
 session <- new.env(parent = emptyenv())
 
@@ -66,6 +66,8 @@ set_environment <- function(...) {
     if (!all(is.na(before))) do.call(Sys.setenv, as.list(before[!is.na(before)]))
   }
 }
+
+no_arguments <- structure(list(), names = character())
 
 pack <- function(value) serialize(value, NULL, xdr = FALSE, version = 2)
 

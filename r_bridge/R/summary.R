@@ -1,8 +1,8 @@
 #' Summarise a fit
 #'
-#' The roles of the variables, the coefficients, the curve and its slope at a few quantiles, the
-#' diagnostics, and what to distrust. At the default level and up to 100,000 rows, no Python is
-#' needed.
+#' What to distrust, the roles of the variables, the effect beside linear estimates, the
+#' coefficients, the curve and its slope at a few quantiles, and the diagnostics. At the default
+#' level and up to 100,000 rows, no Python is needed.
 #'
 #' @param object A fit from [fil()] or [fil_fit()].
 #' @param level The confidence level.
@@ -46,7 +46,8 @@ coefficient_table <- function(object) {
 print.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
   cat("Coefficients (average effects, then controls):\n")
-  print(format(coef(x), digits = digits), print.gap = 2, quote = FALSE)
+  values <- replace(format(coef(x), digits = digits), x$unidentified, "not identified")
+  print(values, print.gap = 2, quote = FALSE)
   cat("\n", x$nobs, " rows. ", strength(x$first_stage, digits), "\n", sep = "")
   invisible(x)
 }
@@ -55,29 +56,55 @@ print.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @export
 print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   print_call(x$call)
+  cat("Cautions:\n")
+  print_pairs(paste0(seq_along(x$notes), "."), x$notes)
+  cat("\n")
   print_pairs(names(x$description), x$description)
-  cat("\nCoefficients:\n")
-  if (is.null(x$conf.int)) {
-    print(x$coefficients, digits = digits)
-  } else {
-    table <- cbind(x$coefficients, x$conf.int)[, c(1, 2, 5, 6, 3, 4), drop = FALSE]
-    stats::printCoefmat(table, digits = digits, cs.ind = 1:4, tst.ind = 5, ...)
-  }
-  writeLines(strwrap(x$meanings, exdent = 2))
+  for (name in names(x$comparisons)) print_comparison(x$comparisons[[name]], name, x$level, digits)
+  print_coefficients(x, digits, ...)
   for (name in names(x$curves)) {
     curve <- x$curves[[name]]
+    if (!nrow(curve$table)) next
     intervals <- if (!is.null(x$conf.int)) paste0(", with ", percent(x$level), " intervals")
     cat("\nThe curve along ", name, intervals, ":\n", sep = "")
     print(`row.names<-`(curve$table[-1], percent(curve$table$quantile)), digits = digits)
     if (nzchar(curve$held)) writeLines(strwrap(paste0("Held fixed: ", curve$held, ".")))
   }
-  cat("\nDiagnostics:\n", strength(x$first_stage, digits), "\n", sep = "")
-  print_pairs(c("Over-identification:", "Linearity:", "Exogeneity:"),
-              vapply(x$tests, verdict, "", digits))
+  if (isTRUE(x$lists_stages)) {
+    cat("\nLinear first stage:\n")
+    print(x$linear$coefficients, digits = digits, row.names = FALSE)
+    cat("Reduced form:\n")
+    print(x$linear$reduced_form, digits = digits, row.names = FALSE)
+  }
+  cat("\nDiagnostics:\n")
+  if (is.null(x$strength)) cat(strength(x$first_stage, digits), "\n", sep = "")
+  print_pairs(c(names(x$strength), "Over-identification:", "Linearity:", "Exogeneity:"),
+              c(unlist(x$strength), vapply(x$tests, verdict, "", digits)))
   writeLines(as.character(x$anderson_rubin))
-  cat("\nCautions:\n")
-  print_pairs(paste0(seq_along(x$notes), "."), x$notes)
   invisible(x)
+}
+
+print_comparison <- function(comparison, name, level, digits) {
+  cat("\nThe effect of ", name, ", with ", percent(level), " intervals:\n", sep = "")
+  values <- as.matrix(comparison$table[-1])
+  text <- `rownames<-`(format(values, digits = digits), comparison$table$label)
+  text[is.na(values)] <- ""
+  text[is.na(values[, 1]), 1] <- "not identified"
+  print(text, quote = FALSE, right = TRUE)
+  writeLines(strwrap(comparison$notes, exdent = 2))
+}
+
+print_coefficients <- function(x, digits, ...) {
+  cat("\nCoefficients:\n")
+  writeLines(sprintf("%s: not identified", rownames(x$coefficients)[x$unidentified]))
+  rows <- setdiff(seq_len(nrow(x$coefficients)), c(x$unidentified, x$folded$rows))
+  if (is.null(x$conf.int)) {
+    print(x$coefficients[rows, , drop = FALSE], digits = digits)
+  } else if (length(rows)) {
+    table <- cbind(x$coefficients, x$conf.int)[rows, c(1, 2, 5, 6, 3, 4), drop = FALSE]
+    stats::printCoefmat(table, digits = digits, cs.ind = 1:4, tst.ind = 5, ...)
+  }
+  writeLines(strwrap(c(x$meanings, x$folded$notes), exdent = 2))
 }
 
 print_call <- function(call) {
@@ -95,7 +122,8 @@ print_pairs <- function(labels, texts) {
 
 strength <- function(stage, digits) {
   sprintf(
-    "First-stage F = %s (%s%s), partial R-squared = %s.",
+    "%s = %s (%s%s), partial R-squared = %s.",
+    if (stage$out_of_fold) "F of the learned prediction" else "First-stage F",
     format(stage$f_statistic, digits = digits), if (stage$is_weak) "WEAK; " else "",
     if (stage$out_of_fold) "out of fold" else "in sample", format(stage$r_squared, digits = digits)
   )

@@ -18,7 +18,7 @@ linearity_test(object)
 
 exogeneity_test(object)
 
-anderson_rubin(object, level = 0.95)
+anderson_rubin(object, level = 0.95, treatment = NULL)
 
 model_weights(object)
 }
@@ -26,14 +26,19 @@ model_weights(object)
 \item{object}{A fit from \code{\link[=fil]{fil()}} or \code{\link[=fil_fit]{fil_fit()}}.}
 
 \item{level}{The confidence level.}
+
+\item{treatment}{With several treatments, the one whose effect the set is for, whatever those of
+the others; by default the first.}
 }
 \value{
 The tests are of class \code{htest}. One that does not apply to the fit has \code{NA} for its
 statistic and p-value, and says why in \code{reason}. \code{anderson_rubin()} tests that the effect is
 zero, and its \code{intervals} has a row for each piece of the set, which may be unbounded or empty.
 \code{first_stage()} is a list of \code{f_statistic}, \code{r_squared}, \code{is_weak}, \code{out_of_fold},
-\code{n_directions}, \code{learner}, \code{scores} (smaller is better) and \code{n_splits}. \code{model_weights()} is a
-data frame.
+\code{n_directions}, \code{learner}, \code{scores} (smaller is better) and \code{n_splits}; and, from linear
+regressions, \code{effective_f} (Montiel Olea and Pflueger), \code{by_treatment} (Sanderson and
+Windmeijer), and the tables \code{coefficients} and \code{reduced_form}. \code{model_weights()} is a data
+frame.
 }
 \description{
 \itemize{
@@ -47,7 +52,8 @@ compared.
 }
 }
 \details{
-Only \code{anderson_rubin()} needs Python, and above 100,000 rows the three tests.
+Only \code{anderson_rubin()} needs Python, and above 100,000 rows the three tests and the linear
+parts of \code{first_stage()}.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

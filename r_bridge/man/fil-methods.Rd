@@ -40,12 +40,14 @@
 
 \item{level}{The confidence level.}
 
-\item{formula.}{Changes to the formula, part by part, such as \code{. ~ . + age | . | .}.}
+\item{formula.}{Changes to the formula, part by part, such as \code{. ~ . + age | . | .}. Absorbed
+factors stay, and do not count as a part.}
 
 \item{evaluate}{Whether to fit the changed call, or return it.}
 }
 \value{
-As for \code{\link[=lm]{lm()}}. Residuals are structural: the outcome less the curve and the controls.
+As for \code{\link[=lm]{lm()}}. Residuals are structural: the outcome less the curve, the controls and
+any absorbed effects.
 }
 \description{
 The usual accessors. None needs Python, except \code{update()}, and \code{confint()} at a level other than

@@ -17,13 +17,18 @@ fil(
   method = "crossfit",
   seed = NULL,
   ...,
-  first_stage_data = NULL
+  first_stage_data = NULL,
+  absorb = NULL,
+  adjust = "auto",
+  time = NULL
 )
 }
 \arguments{
 \item{formula}{\code{y ~ controls | treatments | instruments}, or
 \code{y ~ treatments + controls | instruments + controls}. Without controls, \code{y ~ x | z}. Factors,
-interactions, \code{poly()} and \code{.} work as in \code{ivreg()}. The intercept is part of the curve.}
+interactions, \code{poly()} and \code{.} work as in \code{ivreg()}. The intercept is part of the curve.
+fixest's \code{y ~ controls | factors | treatments ~ instruments} absorbs the factors, and so does
+lfe's form, with the last part in parentheses.}
 
 \item{data}{A data frame, list or environment.}
 
@@ -35,7 +40,8 @@ interactions, \code{poly()} and \code{.} work as in \code{ivreg()}. The intercep
 of weight zero are left out.}
 
 \item{cluster}{Each row's cluster, given like \code{weights}. A cluster stays within one fold, and
-intervals allow for dependence within it.}
+intervals allow for dependence within it. \code{~ state + year} clusters in two ways, and
+\code{~ state^year} by their combinations.}
 
 \item{modifiers}{Exogenous variables with which the curve may change: a formula such as
 \code{~ age + region}, or column names.}
@@ -57,7 +63,11 @@ from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 \itemize{
 \item \code{folds}: 2 by default. With 1 there is no splitting, and \code{kernel = "linear"} with
 \code{learner = "linear"} is then two-stage least squares.
-\item \code{cov_type}: \code{"robust"}, \code{"nonrobust"} or, the default with \code{cluster}, \code{"cluster"}.
+\item \code{splits}: how often to repeat the split. By default, until the seed hardly matters.
+\item \code{cov_type}: \code{"robust"} or \code{"nonrobust"}; \code{"cluster"}, the default with \code{cluster}; or \code{"hac"},
+the default with \code{time} or \code{lags}.
+\item \code{lags}: for \code{"hac"}, how many times apart rows may be dependent. By default about 1.3 times
+the square root of the number of times.
 \item \code{trend}: the unpenalised part of the curve, \code{"linear"}, \code{"constant"} or \code{"none"}.
 \item \code{average}: \code{FALSE} keeps the best kernel alone; intervals then ignore that it was chosen.
 \item \code{n_jobs}: the number of threads; by default, one for each core.
@@ -66,6 +76,15 @@ from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 }}
 
 \item{first_stage_data}{More rows for the first stage, which need no outcome: a data frame.}
+
+\item{absorb}{Fixed effects, given like \code{cluster}. They have no coefficients, and predictions
+hold them at their mean. Rows that have a level to themselves are dropped.}
+
+\item{adjust}{\code{"auto"} adds nonlinear terms of the controls where leaving them out would bias the
+curve; see \code{\link[=added_controls]{added_controls()}}. \code{"linear"} uses the controls exactly as written.}
+
+\item{time}{Each row's time, given like \code{weights}, for the errors of Newey and West or, where
+times repeat, Driscoll and Kraay. With \code{cov_type = "hac"} alone, the rows' order.}
 }
 \value{
 An object of class \code{fil}, which is plain data and survives \code{\link[=saveRDS]{saveRDS()}}. Its coefficients

@@ -17,7 +17,10 @@ fil_fit(
   method = "crossfit",
   seed = NULL,
   ...,
-  first_stage_data = NULL
+  first_stage_data = NULL,
+  absorb = NULL,
+  adjust = "auto",
+  time = NULL
 )
 }
 \arguments{
@@ -32,7 +35,9 @@ dimensions \verb{(rows, height, width)} or \verb{(rows, height, width, channels)
 \item{modifiers}{A vector, matrix, data frame or array of images, with which the curve may
 change; or \code{list(columns, images)}.}
 
-\item{weights, cluster}{Vectors with one value for each row.}
+\item{weights, time}{Vectors with one value for each row.}
+
+\item{cluster, absorb}{The same, or a data frame or list of several.}
 
 \item{kernel}{\code{NULL} averages over a default grid. Otherwise \code{"linear"} for a straight line, one
 of the \link{kernels}, or a list of these to average over.}
@@ -51,7 +56,11 @@ from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 \itemize{
 \item \code{folds}: 2 by default. With 1 there is no splitting, and \code{kernel = "linear"} with
 \code{learner = "linear"} is then two-stage least squares.
-\item \code{cov_type}: \code{"robust"}, \code{"nonrobust"} or, the default with \code{cluster}, \code{"cluster"}.
+\item \code{splits}: how often to repeat the split. By default, until the seed hardly matters.
+\item \code{cov_type}: \code{"robust"} or \code{"nonrobust"}; \code{"cluster"}, the default with \code{cluster}; or \code{"hac"},
+the default with \code{time} or \code{lags}.
+\item \code{lags}: for \code{"hac"}, how many times apart rows may be dependent. By default about 1.3 times
+the square root of the number of times.
 \item \code{trend}: the unpenalised part of the curve, \code{"linear"}, \code{"constant"} or \code{"none"}.
 \item \code{average}: \code{FALSE} keeps the best kernel alone; intervals then ignore that it was chosen.
 \item \code{n_jobs}: the number of threads; by default, one for each core.
@@ -61,6 +70,9 @@ from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
 
 \item{first_stage_data}{More rows for the first stage: \code{list(instruments, treatment)}, with the
 modifiers third if there are any.}
+
+\item{adjust}{\code{"auto"} adds nonlinear terms of the controls where leaving them out would bias the
+curve; see \code{\link[=added_controls]{added_controls()}}. \code{"linear"} uses the controls exactly as written.}
 }
 \value{
 An object of class \code{fil}, as from \code{\link[=fil]{fil()}}. Its element \code{rows} holds the rows used.

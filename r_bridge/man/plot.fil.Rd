@@ -14,7 +14,8 @@ autoplot.fil(
   at = NULL,
   band = TRUE,
   unadjusted = TRUE,
-  ...
+  ...,
+  linear = TRUE
 )
 
 \method{plot}{fil}(
@@ -27,7 +28,8 @@ autoplot.fil(
   band = TRUE,
   unadjusted = TRUE,
   legend = "topleft",
-  ...
+  ...,
+  linear = TRUE
 )
 }
 \arguments{
@@ -41,7 +43,8 @@ their medians.}
 
 \item{modifier, at}{A modifier, and the values of it at which to draw the curve.}
 
-\item{band, unadjusted}{Whether to add the uniform band, and the ordinary regression.}
+\item{band, unadjusted, linear}{Whether to add the uniform band, the ordinary regression, and the
+line of two-stage least squares.}
 
 \item{...}{For \code{plot()}, passed to \code{\link[=plot.default]{plot.default()}}.}
 
@@ -55,7 +58,8 @@ their medians.}
 \description{
 Draws the causal curve with its pointwise interval (darker) and uniform band (lighter), the
 confounded regression for contrast, and a histogram of the treatment. \code{plot()} uses base
-graphics, and \code{autoplot()} ggplot2.
+graphics, and \code{autoplot()} ggplot2. A two-valued treatment is drawn as the difference that it
+makes. The title says when the instruments are weak, or the shape is the prior's.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -28,9 +28,9 @@ A list of class \code{summary.fil}, with the matrices \code{coefficients} and \c
 list \code{curves} that holds a \code{table} for each continuous treatment, and the text \code{notes}.
 }
 \description{
-The roles of the variables, the coefficients, the curve and its slope at a few quantiles, the
-diagnostics, and what to distrust. At the default level and up to 100,000 rows, no Python is
-needed.
+What to distrust, the roles of the variables, the effect beside linear estimates, the
+coefficients, the curve and its slope at a few quantiles, and the diagnostics. At the default
+level and up to 100,000 rows, no Python is needed.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -47,7 +47,7 @@ def test_the_summary_and_plot_say_what_came_from_the_sample(results):
     for part in ("9,000 used", "150 clusters by town", "A sample of 1,", "H0: no confounding"):
         assert part in text
     legend = results.plot(ax=Figure().subplots()).get_legend()
-    assert legend.get_texts()[-1].get_text().endswith("sample")
+    assert legend.get_texts()[-2].get_text().endswith("sample")
 
 
 def test_copies_keep_the_results_but_never_refit_the_sample(results, tmp_path):

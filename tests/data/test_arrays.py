@@ -160,7 +160,7 @@ def test_only_instruments_share_the_callers_memory():
     a[:] = 0
     np.testing.assert_array_equal(source.data.treatment, before[1])
     with pytest.warns(MissingDataWarning):
-        later = source.with_groups([None, *range(99)])
+        later = source.with_dependence([None, *range(99)])
     np.testing.assert_array_equal(later.controls, before[2, 1:])
 
 
@@ -199,11 +199,13 @@ def test_weights(frame, assert_same):
 def test_groups_are_numbered_by_first_appearance(frame):
     source = from_formula(FORMULA, frame)
     for groups in ("g", frame.g, frame.g.tolist(), frame.g.astype("category")):
-        np.testing.assert_array_equal(source.with_groups(groups).groups, pd.factorize(frame.g)[0])
-    assert source.with_groups("g").names.groups == "g"
-    assert source.with_groups(2**60 + np.arange(400)).groups[-1] == 399
-    assert Source(source.data).with_groups(frame.k).groups.max() == 3
-    assert source.data.groups is None
+        np.testing.assert_array_equal(
+            source.with_dependence(groups).groups[0], pd.factorize(frame.g)[0]
+        )
+    assert source.with_dependence("g").names.groups == "g"
+    assert source.with_dependence(2**60 + np.arange(400)).groups[0][-1] == 399
+    assert Source(source.data).with_dependence(frame.k).groups[0].max() == 3
+    assert not source.data.groups
 
 
 def test_missing_groups_are_dropped_as_if_from_the_start(frame, assert_same):
@@ -212,11 +214,11 @@ def test_missing_groups_are_dropped_as_if_from_the_start(frame, assert_same):
     source = from_formula(formula, frame, weights="wt")
     for kept in (source, copy.deepcopy(source), pickle.loads(pickle.dumps(source))):
         with pytest.warns(MissingDataWarning, match=f"{(frame.k == 4).sum()} rows"):
-            data = kept.with_groups("g")
+            data = kept.with_dependence("g")
         assert_same(data, from_formula(formula, frame.dropna(), weights="wt").data)
         assert data.n_missing == (frame.k == 4).sum()
     with pytest.raises(ValueError, match=r"'g' has \d+ missing"):
-        from_formula(formula, frame, missing="raise").with_groups("g")
+        from_formula(formula, frame, missing="raise").with_dependence("g")
 
 
 @pytest.mark.parametrize(
@@ -224,7 +226,7 @@ def test_missing_groups_are_dropped_as_if_from_the_start(frame, assert_same):
     [
         (np.ones(400), "at least 2 clusters"),
         (np.arange(399), "399 rows"),
-        (np.ones((400, 2)), "2 columns"),
+        (np.ones((400, 5)), "5 columns, and the limit is 4"),
         ("g", "from_formula"),
         ([".", "a"] * 200, "missing value"),
         (pd.Series(range(400), index=range(1, 401)), "index of groups"),
@@ -232,7 +234,7 @@ def test_missing_groups_are_dropped_as_if_from_the_start(frame, assert_same):
 )
 def test_bad_groups(frame, groups, message):
     with pytest.raises((ValueError, TypeError), match=message):
-        from_arrays(frame.y, frame.x, frame.z).with_groups(groups)
+        from_arrays(frame.y, frame.x, frame.z).with_dependence(groups)
 
 
 def test_first_stage_rows_are_encoded_like_the_main_ones(frame):

@@ -20,7 +20,9 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
     variances = []
     solve = reweighting.solve
     monkeypatch.setattr(reweighting, "solve", lambda *a: variances.append(a[1]) or solve(*a))
-    monkeypatch.setattr(reweighting, "_SLOPE_PRIOR", 1e7)
+    monkeypatch.setattr(reweighting, "SLOPE_PRIOR", 1e7)
+    monkeypatch.setattr(reweighting, "widening", lambda *a: np.ones(1))
+    monkeypatch.setattr(reweighting, "widened", lambda root, *a: (root, None))
     groups = np.arange(n) // 3 if cov_type == "cluster" else None
     model = fil.NPIV(y, x, z, w, kernel=fil.RBF(1.5, 2.0), trend=trend)
     results = model.fit(cov_type=cov_type, groups=groups)

@@ -2,6 +2,7 @@ import _thread
 import ast
 import os
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -49,7 +50,10 @@ def test_baseline_instructions_pass_the_same_tests():
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-def test_ctrl_c_stops_a_long_sum(threads):
+def test_ctrl_c_stops_a_long_sum(threads, request):
+    # A shell's background job starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     factor = factorize(KernelShape("rbf", np.ones(1)), np.linspace(0, 30, 99)[:, None], 1e-9, 99)
     # One value repeated takes no memory. Only a sum that ran to the end could report the NaN,
     # and the timer can only fire if the GIL is free.

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import fil_stats as fil
+from fil_stats._data.dummies import list_variables
 from fil_stats._modifiers import feature_network
-from fil_stats._modifiers.variables import list_variables
 
 
 @pytest.fixture(autouse=True, scope="module")

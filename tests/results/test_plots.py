@@ -72,7 +72,7 @@ def test_the_line_and_the_shading_are_the_prediction(results, data, kind):
 
 
 def test_the_band_and_the_regression_can_be_left_out(results):
-    ax = draw(results, band=False, unadjusted=False)
+    ax = draw(results, band=False, unadjusted=False, linear=False)
     assert legend(ax) == ["Causal estimate", "95% pointwise interval"]
 
 
@@ -80,7 +80,8 @@ def test_a_point_estimate_has_no_shading(results):
     fitted = results._fit
     estimate = replace(fitted.estimate, estimator="minimax")
     results = fil.NPIVResults(results.model, replace(fitted, estimate=estimate))
-    assert legend(draw(results)) == ["Causal estimate", "Unadjusted regression"]
+    labels = [label.split()[0] for label in legend(draw(results))]
+    assert labels == ["Causal", "Ordinary", "Two-stage"]
 
 
 def test_beside_a_line_the_unadjusted_regression_is_least_squares(data):
@@ -114,7 +115,8 @@ def test_two_values_are_points_with_their_labels(data):
     ax = draw(results)
     assert [label.get_text() for label in ax.get_xticklabels()] == ["no", "yes"]
     assert np.diff(line(ax)[1])[0] == pytest.approx(results.params["x"])
-    np.testing.assert_allclose(line(ax, "unadjusted")[1], data.groupby("x").y.mean())
+    means = data.groupby("x").y.mean()
+    np.testing.assert_allclose(line(ax, "unadjusted")[1], means - means["no"])
     with pytest.raises(ValueError, match="no derivative"):
         draw(results, "derivative")
 
@@ -220,3 +222,22 @@ def test_a_users_own_line_can_join_the_legend(data):
     ax.plot([0, 1], [0, 1], label="Mine")
     labels = {text.get_text() for text in ax.legend().get_texts()}
     assert labels >= {"Causal estimate", "95% uniform band", "Mine"}
+
+
+def test_the_linear_fit_has_the_slope_of_two_stage_least_squares(results):
+    x, y = line(draw(results), "linear")
+    np.testing.assert_allclose(np.diff(y) / np.diff(x), results.compare().estimate["2sls"])
+
+
+def test_a_weak_fit_and_a_shape_from_the_prior_are_marked(data):
+    with pytest.warns(fil.WeakInstrumentWarning):
+        weak = fit(data, "y ~ [x ~ m]")
+    assert "Weak instruments" in draw(weak).get_title("left")
+    two_valued = fit(data.assign(z=data.z > 0))
+    assert "prior" in draw(two_valued).get_title("left")
+
+
+def test_a_probability_outside_its_range_warns(data):
+    results = fit(data.assign(y=data.x + 0.3 * data.u > 0), kernel="linear")
+    with pytest.warns(fil.FilStatsWarning, match="0 to 1"):
+        draw(results)

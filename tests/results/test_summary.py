@@ -65,7 +65,8 @@ def test_the_tables_hold_the_results_numbers(results, data):
 def test_it_explains_the_row_and_reports_the_diagnostics(results):
     text = prose(results)
     assert "x: the average derivative" in text
-    assert f"First-stage F: {results.first_stage.f_statistic:,.2f}" in text
+    assert f"First-stage F: {results.first_stage.by_treatment.iloc[0]:,.2f}" in text
+    assert text.startswith("Cautions")
     assert f"= {results.exogeneity_test().statistic:.2f}" in text
     assert "No data can show that an instrument is valid" in text
     assert "Anderson-Rubin" not in text
@@ -73,7 +74,8 @@ def test_it_explains_the_row_and_reports_the_diagnostics(results):
 
 def test_a_two_valued_treatment_has_a_difference_and_no_curve(data):
     text = prose(fit(data.assign(x=np.where(data.x > 0, "yes", "no")), "y ~ [x ~ z]"))
-    assert "high minus low, the average effect on y of yes against no" in text
+    assert "high minus low, the effect on y of yes against no" in text
+    assert "the compliers' effect" in text
     assert "The curve along" not in text
     assert "Over-identification: n/a: there are no more instruments" in text
 
@@ -169,7 +171,7 @@ def test_names_stay_text_in_html(marked):
         "td",
         "span",
     }
-    stubs = ["".join(row[0].itertext()) for row in page[1].iter("tr")]
+    stubs = ["".join(row[0].itertext()) for row in page[3].iter("tr")]
     assert stubs[1:5] == [name.replace("\n", "\\n") for name in NAMES]
 
 

@@ -51,7 +51,9 @@ def npy(array):
 def test_numpy_alone_can_read_the_arrays(results):
     with np.load(io.BytesIO(dumps(results._fit)), allow_pickle=False) as archive:
         data = json.loads(archive["manifest.json"])["fit"]["value"]["data"]["value"]
-        for name in ("outcome", "controls", "groups"):
+        groups = archive[data["groups"][0]["value"]]
+        np.testing.assert_array_equal(groups, results._fit.data.groups[0])
+        for name in ("outcome", "controls"):
             stored = archive[data[name]["value"]]
             np.testing.assert_array_equal(stored, getattr(results._fit.data, name))
 

@@ -65,6 +65,10 @@ def examples():
     yield "-modifiers", model(modifiers="trait0").fit()
     yield "-many-modifiers", model(modifiers=TRAITS).fit()
     yield "-paper-modifiers", model(modifiers="trait0").fit(method="paper")
+    panel = data.assign(year=np.arange(120) // 40, month=np.arange(120) % 24)
+    two_way = {"cov_type": "cluster", "groups": ["town", "month"]}
+    yield "-absorbed", model(panel, absorb=["town", "year"]).fit(**two_way)
+    yield "-serial", model(panel).fit(cov_type="hac", time="month", lags=2)
     yield "-dask", model(dd.from_pandas(data, npartitions=2)).fit(**towns)
 
 

@@ -32,6 +32,7 @@ def plot(
     band: bool = True,
     unadjusted: bool = True,
     ax: Axes | None = None,
+    linear: bool = True,
 ) -> Axes:
     """Draw the curve, its derivative or the first stage."""
     check_choice("kind", kind, _KINDS)
@@ -47,9 +48,10 @@ def plot(
         )
     if kind == "first_stage":
         names = fit.data.names.treatments
-        name = names[0] if treatment is None else check_choice("treatment", treatment, names)
-        return plot_first_stage(fit, names.index(name), alpha, ax)
+        chosen = names[0] if treatment is None else check_choice("treatment", treatment, names)
+        return plot_first_stage(fit, names.index(chosen), alpha, ax)
     slices = Slices(fit)
+    name = "Estimate" if fit.estimate.first_stage.strength.is_weak else "Causal estimate"
     along = _pick("treatment", treatment, slices.treatments)
     across = _pick("modifier", modifier, slices.modifiers) if slices.modifiers else None
     if slices.images is not None:
@@ -57,7 +59,7 @@ def plot(
             check_choice("modifier", modifier, fit.data.names.modifiers)
         groups = _image_groups(slices.images, at)
     else:
-        groups = [Group("Causal estimate")] if across is None else _groups(slices, across, at)
+        groups = [Group(name)] if across is None else _groups(slices, across, at)
     return plot_curve(
         fit,
         slices,
@@ -68,6 +70,7 @@ def plot(
         alpha=alpha,
         band=band,
         unadjusted=unadjusted,
+        linear=check_flag("linear", linear),
         ax=ax,
     )
 

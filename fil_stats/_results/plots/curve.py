@@ -14,10 +14,11 @@ from numpy.typing import NDArray
 from ..._fit import Fit
 from ..._gp.posterior import Points
 from ..._inference.effects import two_values
-from ..._inference.prediction import Prediction
+from ..._inference.prediction import Contrast, Prediction
 from ..._types import Floats
 from ..._wording import Phrase
 from ..slices import Slices, Variable
+from .notes import doubts, leaves_probabilities, reference_label, two_stage_line
 from .style import (
     COLORS,
     DASHES,
@@ -32,11 +33,12 @@ from .style import (
 )
 from .unadjusted import FEW_VALUES, unadjusted_curve
 
-_CENTRAL = (0.01, 0.99)
+_QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 _GRID_POINTS = 150
 _BINS = 50
 _MAX_HELD = 6
 _STRIP_HEIGHT = 0.07
+_REFERENCES = {"unadjusted": ("x", (0, (1, 1.5))), "linear": ("+", (0, (5, 2)))}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class _Drawn:
     interval: Floats | None = None
     band: Floats | None = None
 
+    @property
+    def shown(self) -> Floats:
+        return self.mean if self.interval is None else self.interval
+
 
 def plot_curve(
     fit: Fit,
@@ -65,6 +71,7 @@ def plot_curve(
     alpha: float,
     band: bool,
     unadjusted: bool,
+    linear: bool,
     ax: Axes | None,
 ) -> Axes:
     """Everything is computed before anything is drawn, so an error leaves no empty figure."""
@@ -78,13 +85,27 @@ def plot_curve(
     grid = values if discrete else _central_grid(treatment)
     column = treatment.columns.start if derivative else None
     points = [slices.points(treatment, grid, group.modifiers) for group in groups]
-    curves = [_estimate(fit, replace(p, derivative=column), alpha, band) for p in points]
-    plain = unadjusted_curve(fit, slices, treatment, grid, derivative) if unadjusted else None
+    is_step = len(values) == 2
+    if is_step:
+        curves = [_difference(fit, each, alpha) for each in points]
+    else:
+        curves = [_estimate(fit, replace(p, derivative=column), alpha, band) for p in points]
+    references = {}
+    if unadjusted:
+        references["unadjusted"] = unadjusted_curve(fit, slices, treatment, grid, derivative)
+    if linear and (line := two_stage_line(fit, treatment, grid, derivative)) is not None:
+        references["linear"] = line
+    if is_step:
+        references = {gid: heights - heights[0] for gid, heights in references.items()}
+    is_improper = not (derivative or is_step) and leaves_probabilities(
+        fit, [c.shown for c in curves]
+    )
+    title = "\n".join(doubts(fit, treatment, alpha, is_improper))
 
     ax = axes_or_new(ax)
     # Points that share a value stand side by side.
     step = min(np.diff(grid).min() / (len(curves) + 3), np.ptp(grid) / 25) if discrete else 0.0
-    shifts = step * (np.arange(len(curves) + 1) - (len(curves) - 1) / 2)
+    shifts = step * (np.arange(len(curves) + 2) - (len(curves) - 1) / 2)
     draw = _draw_points if discrete else _draw_line
     drawn = [draw(ax, grid + shifts[j], c, j, len(curves) > 1) for j, c in enumerate(curves)]
     legend = [(handles[0], group.label) for handles, group in zip(drawn, groups, strict=True)]
@@ -92,14 +113,14 @@ def plot_curve(
     legend += [
         (h, f"{percent(alpha)} {kind}") for h, kind in zip(drawn[0][1:], kinds, strict=False)
     ]
-    if plain is not None:
-        style: dict[str, Any] = {"marker": "x", "ls": "none"} if discrete else {"ls": (0, (1, 1.5))}
-        (line,) = ax.plot(grid + shifts[-1], plain, color=GREY, lw=1.6, gid="unadjusted", **style)
-        pooled = "" if fit.data.modifiers is None else ", pooled"
-        sampled = ", on a sample" * (fit.data.nobs < fit.nobs)
-        legend.append((line, f"Unadjusted regression{pooled}{sampled}"))
-    if derivative:
-        ax.axhline(0, color="0.5", linewidth=0.7, zorder=1.5, gid="zero")
+    for place, (gid, heights) in enumerate(references.items(), len(curves)):
+        marker, dashes = _REFERENCES[gid]
+        style: dict[str, Any] = {"marker": marker, "ls": "none"} if discrete else {"ls": dashes}
+        (drawing,) = ax.plot(grid + shifts[place], heights, color=GREY, lw=1.4, gid=gid, **style)
+        legend.append((drawing, reference_label(fit, gid)))
+    for height in (0, 1) if is_improper else (0,) * (derivative or is_step):
+        ax.axhline(height, color="0.5", linewidth=0.7, zorder=1.5, gid="zero")
+    ax.set_title(title, loc="left", fontsize="small", color=COLORS[1], **LITERAL)
 
     margin = max(np.diff(grid).min() / 2, np.ptp(grid) / 20) if discrete else 0.0
     ax.set_xlim(grid[0] - margin, grid[-1] + margin)
@@ -111,11 +132,16 @@ def plot_curve(
     xlabel = [treatment.name, f"(at {', '.join(held)})"] if held else [treatment.name]
     outcome = fit.data.names.outcome
     ylabel = f"Change in {outcome} per unit of {treatment.name}" if derivative else outcome
+    if is_step:
+        ylabel = f"Change in {outcome} from {treatment.describe(grid[0])}"
     return finish(ax, xlabel, ylabel, legend)
 
 
 def _central_grid(treatment: Variable) -> Floats:
-    low, high = treatment.quantiles(_CENTRAL)
+    """The central 98% of the rows, or as little as 90% where a tail is long and nearly empty."""
+    low, least, first, third, most, high = treatment.quantiles(_QUANTILES)
+    fence = 2 * (third - first)
+    low, high = np.clip(first - fence, low, least), np.clip(third + fence, most, high)
     if low == high:
         low, high = treatment.values.min(), treatment.values.max()
     return np.linspace(float(low), float(high), _GRID_POINTS)
@@ -128,6 +154,16 @@ def _estimate(fit: Fit, points: Points, alpha: float, band: bool) -> _Drawn:
     prediction = Prediction(estimate.posterior, points, pd.RangeIndex(len(points)))
     uniform = prediction.uniform_band(alpha) if band else None
     return _Drawn(prediction.predicted_mean, prediction.conf_int(alpha), uniform)
+
+
+def _difference(fit: Fit, points: Points, alpha: float) -> _Drawn:
+    """The curve less its value at the first of two points."""
+    if not fit.has_uncertainty:
+        mean = fit.estimate.curve.mean(points)
+        return _Drawn(mean - mean[0])
+    start = points[np.zeros(2, dtype=np.intp)]
+    contrast = Contrast(fit.estimate.posterior, start, points, pd.RangeIndex(2))
+    return _Drawn(contrast.predicted_mean, contrast.conf_int(alpha))
 
 
 def _draw_line(ax: Axes, x: Floats, curve: _Drawn, place: int, crowded: bool) -> list[Any]:

@@ -34,11 +34,12 @@ def plot_first_stage(fit: Fit, column: int, alpha: float, ax: Axes | None) -> Ax
     (diagonal,) = ax.plot(x[[0, -1]], x[[0, -1]], color="0.4", ls="--", lw=0.9, zorder=1)
     legend = [(means, f"Bin mean, {percent(alpha)} interval"), (diagonal, "Equality")]
     names, report = fit.data.names, report_first_stage(fit)
-    title = f"First-stage F = {report.f_statistic:,.1f}{' (weak)' * report.is_weak}"
+    kind = "F of the learned prediction" if report.out_of_fold else "First-stage F"
+    title = f"{kind} = {report.f_statistic:,.1f}{' (weak)' * report.is_weak}"
     if len(names.treatments) > 1:
         title += ", for the least moved combination"
     kind = "Out-of-fold" if stage.out_of_fold and not stage.is_raw else "In-sample"
-    net = "net of controls" if names.controls else "centred"
+    net = "net of controls" if names.controls or names.absorbed else "centred"
     name = names.treatments[column]
     return finish(ax, [f"{kind} prediction of {name}, {net}"], f"{name}, {net}", legend, title)
 

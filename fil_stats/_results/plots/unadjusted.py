@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ..._absorb import FixedEffects
 from ..._fit import Fit
 from ..._gp.posterior import Scaling
 from ..._linalg import inverse_root, row_blocks
@@ -39,10 +40,14 @@ def unadjusted_curve(
         parts = [basis(variable.values[rows], 0) for variable, basis in bases]
         parts += [scale(columns[rows]) for scale, columns in zip(scalings, linear, strict=True)]
         block = np.column_stack([*parts, data.outcome[rows] - level])
+        if data.absorbed:
+            block = FixedEffects(data.absorbed, data.weights).remove(block, overwrite=True)
         weighted = block if data.weights is None else block * data.weights[rows, None]
         return np.asarray(block.T @ weighted)
 
-    gram = reduce(np.add, map(cross_products, row_blocks(data.nobs)))
+    gram = reduce(
+        np.add, map(cross_products, [slice(None)] if data.absorbed else row_blocks(data.nobs))
+    )
     root = inverse_root(gram[:-1, :-1])
     coefficients = root @ (root.T @ gram[:-1, -1])
     design = np.hstack(

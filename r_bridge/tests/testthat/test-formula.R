@@ -63,7 +63,7 @@ test_that("a formula that cannot be fitted says why", {
   expect_refusal(fil(y ~ x - 1 | z, d), "intercept")
   expect_refusal(fil(y ~ x + offset(w) | z, d), "offset")
   expect_refusal(fil(y ~ x | nothing, d), "nothing")
-  expect_refusal(fil(y ~ x | z, d, cluster = ~ id + g), "one variable")
+  expect_refusal(fil(y ~ x | z, d, weights = ~ id + w), "one variable")
   expect_refusal(fil(y ~ x | z, d, modifiers = 3), "modifiers is 3")
   expect_warning(tsls(y ~ I(x^2) | x | z, d), "hardly exogenous", class = "fil_warning")
 })

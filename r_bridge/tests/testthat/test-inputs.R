@@ -107,7 +107,7 @@ test_that("odd names and units work", {
 
 test_that("doubtful designs warn, with a class", {
   expect_warning(weak <- fil(y ~ w | x | k, d, seed = 1), class = "fil_weak_instrument_warning")
-  expect_output(print(summary(weak)), "WEAK.*Anderson-Rubin set")
+  expect_output(print(summary(weak)), "are weak.*not identified.*Anderson-Rubin set")
   expect_warning(tsls(y ~ 1 | x | x, d), "ordinary regression", class = "fil_warning")
   expect_match(toString(summary(fil(y ~ x | I(z > 0), d))$notes), "a slope, not a shape")
 })

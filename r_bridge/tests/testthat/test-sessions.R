@@ -50,7 +50,11 @@ test_that("fits that earlier releases saved give the same answers", {
   expect_gt(length(paths), 0)
   for (path in paths) {
     saved <- readRDS(path)
-    expect_equal(lapply(saved$fits, saved_answers), saved$answers, tolerance = 1e-6)
+    for (name in names(saved$fits)) {
+      # A question that had no answer then may have one now.
+      given <- Filter(Negate(is.null), saved$answers[[name]])
+      expect_equal(saved_answers(saved$fits[[name]])[names(given)], given, tolerance = 1e-6)
+    }
     expect_output(print(summary(saved$fits$clustered)), "40 clusters")
   }
 })

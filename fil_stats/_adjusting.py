@@ -1,0 +1,54 @@
+"""Fit with the controls as written, and again if nonlinear terms of them guard against bias."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._estimators.choose import choose_recipe
+from ._estimators.settings import Settings
+from ._first_stage.control_selection import select_terms
+from ._first_stage.controls import AddedControls
+from ._first_stage.learning import Backend
+from ._fit import Fit, Sensitivity
+from ._types import Floats
+
+_ROUNDS = 3
+
+
+def may_adjust(backend: Backend, settings: Settings) -> bool:
+    return (
+        settings.adjust == "auto" and not backend.least_squares and backend.data.controls.size > 0
+    )
+
+
+def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
+    """A learner may find new ways to the controls once the old are closed, hence the rounds."""
+
+    def fit_with(added: AddedControls) -> Fit:
+        own = replace(backend, added=added, rng=np.random.default_rng(settings.seed))
+        return Fit(own.data, settings, choose_recipe(own, settings)(own, settings))
+
+    added = backend.added
+    fit = plain = fit_with(added)
+    for _ in range(_ROUNDS if may_adjust(backend, settings) else 0):
+        stage = fit.estimate.first_stage
+        if not stage.strength.identified.any():
+            break
+        residuals = fit.equation.projection.remove((fit.data.outcome - fit.fitted)[stage.index])
+        if not (terms := select_terms(fit.equation, added, stage.instruments, residuals)):
+            break
+        added = replace(added, terms=added.terms + terms)
+        fit = fit_with(added)
+    if fit is plain or not fit.has_uncertainty:
+        return fit
+    return replace(
+        fit, sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(fit), strict=True)))
+    )
+
+
+def _answer(fit: Fit) -> tuple[float, Floats, Floats]:
+    both = fit.distribution(fit.effects), fit.at_margin(fit.margin)
+    means, errors = np.hstack([[each.mean, each.deviation] for each in both])
+    return fit.estimate.first_stage.strength.f_statistics.min(), means, errors

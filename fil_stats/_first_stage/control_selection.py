@@ -1,0 +1,170 @@
+"""Which nonlinear terms of the controls guard against bias.
+
+The model is linear in the controls. A term that it leaves out biases the curve only if it predicts
+both the instruments and the structural error, and the bias is the product of those two paths. So a
+term is added when that product is significant. One kind of bias hides from this: instruments that
+move the treatment only through such terms leave no trace in the residuals. Those terms are added
+when they account for most of the first stage, unless an instrument is a function of the control by
+design, as at a discontinuity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import chdtri, ndtri
+
+from .._gp.posterior import Scaling
+from .._learners.columns import take_rows
+from .._linalg import SPANNED, inverse_root, residualize
+from .._moments.equation import LocalEquation
+from .._moments.projection import Projection
+from .._types import Floats
+from .controls import AddedControls, ControlTerm, candidate_terms, expand_term
+
+_SEARCHED_ROWS = 20_000
+_TESTED_ROWS = 200_000
+_LEVEL = 0.05
+_ROWS_PER_TERM = 10
+_MAX_COLUMNS = 300
+_DETERMINED = 0.01
+
+
+def select_terms(
+    equation: LocalEquation, added: AddedControls, instruments: Floats, residuals: Floats
+) -> tuple[ControlTerm, ...]:
+    """Terms to add beside ``added``, which ``equation`` already projects out."""
+    if not equation.raw_controls.shape[1] or not instruments.shape[1]:
+        return ()
+    equation, rows = equation.subsample(_TESTED_ROWS)
+    phi, residuals, moments = instruments[rows], residuals[rows], equation.moments
+    # The predictions of the treatments come first, since the slopes rest on them.
+    phi = phi @ np.linalg.qr(moments.inner(phi, equation.treatments), mode="complete")[0]
+    d = min(equation.n_treatments, phi.shape[1])
+    terms = _search(equation, added, np.column_stack([phi, residuals, equation.treatments]))
+    tests = len(terms) * np.where(np.arange(phi.shape[1]) < d, d, phi.shape[1])
+    critical = -ndtri(_LEVEL / 2 / tests.clip(1))
+    room = min((moments.nobs - equation.projection.dof) // _ROWS_PER_TERM, _MAX_COLUMNS)
+    standard = added.scaling(equation.raw_controls)
+
+    def biases(projection: Projection, block: Floats) -> bool:
+        return bool(np.any(_path_scores(equation, projection, block, phi, residuals) > critical))
+
+    def bends(projection: Projection, block: Floats) -> bool:
+        """A running variable predicts its instrument for certain, so one path is left to test."""
+        instruments = projection.orthonormalize(phi.copy())
+        given = projection.including(instruments)
+        block, errors = given.remove(block), given.remove(residuals)
+        root = inverse_root(equation.sandwich.variance(block, errors))
+        score = np.sum((root.T @ moments.inner(block, errors)) ** 2)
+        return bool(score > chdtri(root.shape[1], _LEVEL / len(terms)))
+
+    def lends(projection: Projection, block: Floats) -> bool:
+        """Not given the instruments, which may stand in for the term almost perfectly."""
+        x, level = projection.remove(equation.treatments), _LEVEL / len(terms)
+        explained = np.sum(moments.inner(block, x) ** 2, axis=0)
+        return bool(
+            np.any(explained > chdtri(block.shape[1], level) * np.diag(moments.inner(x, x)))
+        )
+
+    def gather(
+        terms: list[ControlTerm], projection: Projection, test: Callable[[Projection, Floats], bool]
+    ) -> tuple[list[ControlTerm], Projection]:
+        found, limit = [], equation.projection.rank + room
+        for term in terms:
+            block = projection.orthonormalize(expand_term(term, standard))
+            if not 0 < block.shape[1] <= limit - projection.rank:
+                continue
+            # An instrument that is this very function of the controls was meant to be.
+            apart = residualize(projection.remove(phi), block, equation.weights)
+            is_spanned = np.linalg.eigvalsh(moments.inner(apart, apart))[0] < 1e-6 * moments.nobs
+            if not is_spanned and test(projection, block):
+                found.append(term)
+                projection = projection.including(block)
+        return found, projection
+
+    columns = {spline.column for term in terms for spline in term}
+    running = {j for j in columns if _sets_an_instrument(equation, j)}
+    own = [term for term in terms if running.issuperset(spline.column for spline in term)]
+    others = [term for term in terms if running.isdisjoint(spline.column for spline in term)]
+    bending, projection = gather(own, equation.projection, bends)
+    biasing, projection = gather(terms, projection, biases)
+    lending, wider = gather(others, projection, lends)
+    borrowed = bool(lending) and _is_borrowed(equation, wider, phi[:, :d])
+    return (*bending, *biasing, *(lending if borrowed else ()))
+
+
+def _search(equation: LocalEquation, added: AddedControls, columns: Floats) -> list[ControlTerm]:
+    """The candidates that predict any of ``columns``, by a quick test on some of the rows."""
+    sample, rows = equation.subsample(_SEARCHED_ROWS)
+    inner, nobs, basis = sample.moments.inner, sample.moments.nobs, sample.projection.basis
+    standard, columns = added.scaling(sample.raw_controls), sample.projection.remove(columns[rows])
+    both = np.column_stack([sample.inputs, sample.outcome])
+    relevance = np.abs(inner(standard, Scaling.of(both)(both))).max(axis=1)
+    relevance[[spline.column for term in added.terms for spline in term]] = np.inf
+    candidates = list(candidate_terms(standard, relevance, min(equation.sandwich.units, nobs)))
+    level = _LEVEL / max(len(candidates) * columns.shape[1], 1)
+    variance = np.diag(inner(columns, columns)) / max(nobs - sample.projection.dof, 1)
+    found = []
+    for term in candidates:
+        block = expand_term(term, standard)
+        block = sample.moments.absorb(
+            block / sample.moments.sizes(block).clip(1e-150), overwrite=True
+        )
+        spanned = inner(basis, block)
+        root = inverse_root(inner(block, block) - spanned.T @ spanned / nobs, SPANNED * nobs)
+        explained = np.sum((root.T @ inner(block, columns)) ** 2, axis=0)
+        if root.shape[1] and np.any(explained > chdtri(root.shape[1], level) * variance):
+            found.append(term)
+    return found
+
+
+def _path_scores(
+    equation: LocalEquation, projection: Projection, block: Floats, phi: Floats, errors: Floats
+) -> Floats:
+    """For each instrument, Sobel's z for the part of its moment that ``block`` carries."""
+    inner, nobs, sandwich = equation.moments.inner, equation.moments.nobs, equation.sandwich
+    phi, errors = projection.remove(phi), projection.remove(errors)
+    given = residualize(phi, block, equation.weights)
+    gram = inner(given, given)
+    overlap, slope = inner(block, phi), np.linalg.solve(gram, inner(given, errors))
+    left = residualize(phi, errors, equation.weights) - given @ slope
+    through, apart = given @ np.linalg.solve(gram, overlap), phi - block @ (overlap / nobs)
+    variance = sandwich.variance(apart, block @ slope) + sandwich.variance(through, left)
+    return np.asarray(np.abs(slope @ overlap) / np.sqrt(np.diag(variance).clip(1e-300)))
+
+
+def _sets_an_instrument(equation: LocalEquation, column: int) -> bool:
+    """Whether some raw instrument hardly changes between rows that are neighbours in a control."""
+    if equation.n_instruments is None or equation.n_instruments > _MAX_COLUMNS:
+        return False
+    control = equation.raw_controls[:, column]
+    # Tied rows are shuffled, lest their own order make neighbours alike.
+    shuffled = np.random.default_rng(0).permutation(len(control))[:_SEARCHED_ROWS]
+    rows = np.arange(equation.instruments.shape[0])[equation.rows][shuffled]
+    z = take_rows(equation.instruments, rows[np.argsort(control[shuffled], kind="stable")])
+    z = z if isinstance(z, np.ndarray) else z.toarray()
+    # Noise changes by twice its variance a row, and a threshold's dummy changes once.
+    steps, variance = np.sum(np.diff(z, axis=0) ** 2, axis=0), z.var(axis=0)
+    jumps_once = np.count_nonzero(np.diff(z, axis=0), axis=0) == 1
+    return bool(np.any(jumps_once | (steps < _DETERMINED * 2 * len(z) * variance)))
+
+
+def _is_borrowed(equation: LocalEquation, wider: Projection, moving: Floats) -> bool:
+    """Whether, given ``wider``, some prediction moves its treatments by under half as much.
+
+    Where little of the prediction is left, as at a kink, that has to be significant.
+    """
+    inner = equation.moments.inner
+    for column in moving.T:
+        moved = equation.treatments @ inner(equation.treatments, column)
+        rest, before = wider.remove(column), inner(column, moved) / inner(column, column)
+        size = float(inner(rest, rest))
+        after, margin = inner(rest, moved) / size, 0.0
+        if size < inner(column, column) / 4:
+            errors = wider.remove(moved) - after * rest
+            margin = 2 * np.sqrt(equation.sandwich.variance(rest[:, None], errors)[0, 0]) / size
+        if after + margin < before / 2:
+            return True
+    return False

@@ -1,0 +1,67 @@
+"""What a plot of the curve must say about itself, and the line to set it against."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..._fit import Fit
+from ..._inference.effects import two_values
+from ..._types import Floats
+from ..._warnings import warn
+from ..cautions import has_prior_shape
+from ..slices import Slices, Variable
+
+
+def doubts(fit: Fit, treatment: Variable, alpha: float, is_improper: bool) -> Iterator[str]:
+    """The lines of the title."""
+    strength = fit.estimate.first_stage.strength
+    if fit.has_uncertainty and fit.unidentified(alpha)[treatment.columns.start]:
+        yield f"Not identified (F = {strength.f_statistics.min():.1f}): this is the prior"
+    elif strength.is_weak:
+        yield f"Weak instruments (F = {strength.f_statistics.min():.1f})"
+    if has_prior_shape(fit):
+        yield "The data give the slope; the shape is the prior's"
+    if is_improper:
+        yield "The outcome is a probability, but this leaves 0 to 1"
+
+
+def leaves_probabilities(fit: Fit, heights: Sequence[Floats]) -> bool:
+    """Whether an outcome of zeros and ones is drawn outside them. If so, it warns."""
+    low, high = min(each.min() for each in heights), max(each.max() for each in heights)
+    if two_values(fit.data.outcome) != (0.0, 1.0) or 0 <= low <= high <= 1:
+        return False
+    warn(
+        f"{fit.data.names.outcome!r} is 0 or 1, but the curve and its intervals run from {low:.2g} "
+        f"to {high:.2g}. Nothing keeps them within 0 to 1, so there they are not probabilities."
+    )
+    return True
+
+
+def two_stage_line(fit: Fit, treatment: Variable, grid: Floats, derivative: bool) -> Floats | None:
+    """Through the means. None if there is no such line, or if it is the curve itself."""
+    j, data, regressions = treatment.columns.start, fit.data, fit.regressions
+    is_own = fit.estimate.estimator == "2sls" and data.modifiers is None
+    if (
+        regressions is None
+        or "2sls" not in regressions.slopes
+        or is_own
+        or len(treatment.levels) > 2
+    ):
+        return None
+    slopes = regressions.slopes["2sls"].estimates
+    if derivative:
+        return np.full(len(grid), slopes[j])
+    usual = np.concatenate([v.encode(v.usual)[0] for v in Slices(fit).treatments])
+    rows = np.where(np.arange(len(slopes)) == j, grid[:, None], usual)
+    centre, level = (np.average(each, 0, data.weights) for each in (data.treatment, data.outcome))
+    return np.asarray(level + (rows - centre) @ slopes)
+
+
+def reference_label(fit: Fit, kind: str) -> str:
+    if kind == "linear":
+        return "Two-stage least squares"
+    controlled = " with the controls" * bool(fit.data.names.controls or fit.data.absorbed)
+    pooled = ", pooled" * (fit.data.modifiers is not None)
+    return f"Ordinary regression{controlled}{pooled}{', on a sample' * (fit.data.nobs < fit.nobs)}"
