@@ -52,6 +52,15 @@ x = z[:, 0] + 0.3 * z[:, 1:5].sum(axis=1) + u
 y = np.sin(x) + 2 * u
 fil.NPIV(y[:2000], x[:2000], z[:2000]).fit()
 """
+_PANEL = """
+import numpy as np, pandas as pd, fil_stats as fil, formulaic
+rng = np.random.default_rng(0)
+d = pd.DataFrame(rng.standard_normal(({units} * 10, 4)), columns=["z", "z2", "w", "u"])
+d["id"], d["year"] = np.divmod(np.arange(len(d)), 10)
+own = rng.standard_normal({units})[d.id]
+d["x"] = d.z + 0.5 * d.z2 + own + d.u
+d["y"] = np.sin(d.x) + d.w + own + d.year / 5 + d.u
+"""
 _READY_MATRICES = """
 from linearmodels import IV2SLS
 years = pd.get_dummies(data.yob, dtype=float)
@@ -74,6 +83,16 @@ def many_rows(_args: Namespace) -> Row:
         for rows in (2_000_000, 200_000)
     )
     return _versus_measured("two million rows by 20 instruments", ours, "a tenth of them", tenth)
+
+
+def panel(_args: Namespace) -> Row:
+    """A curve with unit and year effects, clustered by unit, and its summary."""
+    work = (
+        "fil.NPIV.from_formula('y ~ w | id + year | x ~ z + z2', d)"
+        ".fit(cov_type='cluster', groups='id').summary()"
+    )
+    ours, tenth = (_measure(_PANEL.format(units=units), work) for units in (100_000, 10_000))
+    return _versus_measured("100,000 units over 10 periods", ours, "a tenth of them", tenth)
 
 
 def ak91(args: Namespace) -> Row:
@@ -167,6 +186,7 @@ def whole_fit(args: Namespace) -> Row:
 PARTS: dict[str, Callable[[Namespace], Row]] = {
     "memory": peak_memory,
     "rows": many_rows,
+    "panel": panel,
     "ak91": ak91,
     "import": import_time,
     "engel": engel,
