@@ -12,7 +12,7 @@ export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 test: test-python test-r
 
 test-python: install-r
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --durations=10 -n 2 --dist loadfile
 
 # R CMD check, which runs the R tests, the examples and the vignette.
 test-r: install-r
@@ -58,7 +58,7 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc -type f) | $(BIN)/python
-	$(BIN)/python -m pip install -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install --no-compile -c constraints.txt -e ".[dev]"
 	touch $@
 
 $(INSTALLED)-docs: $(INSTALLED)
