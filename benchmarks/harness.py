@@ -7,13 +7,14 @@ Replication i is the same data set for every method.
 
 import argparse
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from zlib import crc32
 
 import pandas as pd
+from joblib import Parallel, delayed
 
 from fil_stats._coverage.replication import LEVELS
 from fil_stats._coverage.run import run_tasks
@@ -107,6 +108,34 @@ def run(cells: Sequence[Cell], args: argparse.Namespace) -> Results:
         rows[cell][rep] = row
         save_rows(paths[cell], rows[cell])
     return {cell: pd.DataFrame([rows[cell][rep] for rep in range(args.reps)]) for cell in cells}
+
+
+def named_parser(description: str | None, *, reps: int) -> argparse.ArgumentParser:
+    """A parser for a command whose designs are its own, and chosen by name."""
+    parser = base_parser(description)
+    add = parser.add_argument
+    add("--reps", type=_at_least_two, default=reps, help="data sets of each design")
+    add("--seed", type=int, default=0, help="picks the stream of data sets")
+    add("--jobs", type=int, default=-1, help="fits at once")
+    add("--design", nargs="+", default=[""], help="the starts of designs' names")
+    add("--fresh", action="store_true", help="discard stored rows")
+    return parser
+
+
+def run_named(
+    names: Iterable[str],
+    replicate: Callable[[str, int, int], Mapping[str, float]],
+    args: argparse.Namespace,
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Each chosen design with its rows. ``replicate`` takes the name, the seed and a number."""
+    for name in (name for name in names if name.startswith(tuple(args.design))):
+        path = args.out / "rows" / f"{name.replace(',', '').replace(' ', '-')}-seed-{args.seed}.csv"
+        rows = {} if args.fresh else load_rows(path)
+        todo = [number for number in range(args.reps) if number not in rows]
+        found = Parallel(args.jobs)(delayed(replicate)(name, args.seed, number) for number in todo)
+        rows |= zip(todo, found, strict=True)
+        save_rows(path, rows)
+        yield name, pd.DataFrame([rows[number] for number in range(args.reps)])
 
 
 def load_rows(path: Path) -> dict[Any, Any]:

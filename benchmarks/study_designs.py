@@ -9,7 +9,6 @@ import harness
 import numpy as np
 import pandas as pd
 import report
-from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
 import fil_stats as fil
@@ -197,23 +196,11 @@ def replicate(name: str, seed: int, number: int) -> dict[str, float]:
 
 
 def main() -> None:
-    parser = harness.base_parser(__doc__)
-    parser.add_argument("--reps", type=int, default=400, help="data sets of each design")
-    parser.add_argument("--seed", type=int, default=0, help="picks the stream of data sets")
-    parser.add_argument("--jobs", type=int, default=-1, help="fits at once")
-    parser.add_argument("--design", nargs="+", default=[""], help="the starts of designs' names")
-    parser.add_argument("--fresh", action="store_true", help="discard stored rows")
-    args = parser.parse_args()
-    table = []
-    for name in (name for name in DESIGNS if name.startswith(tuple(args.design))):
-        path = args.out / "rows" / f"{name.replace(',', '').replace(' ', '-')}-seed-{args.seed}.csv"
-        rows = {} if args.fresh else harness.load_rows(path)
-        todo = [number for number in range(args.reps) if number not in rows]
-        found = Parallel(args.jobs)(delayed(replicate)(name, args.seed, number) for number in todo)
-        rows |= zip(todo, found, strict=True)
-        harness.save_rows(path, rows)
-        fits = pd.DataFrame([rows[number] for number in range(args.reps)])
-        table.append({"design": name, **fits.mean(), "error": fits["error"].median()})
+    args = harness.named_parser(__doc__, reps=400).parse_args()
+    table = [
+        {"design": name, **fits.mean(), "error": fits["error"].median()}
+        for name, fits in harness.run_named(DESIGNS, replicate, args)
+    ]
     report.publish(args.out, "study_designs", pd.DataFrame(table))
 
 

@@ -51,3 +51,15 @@ def test_the_error_of_a_ratio_matches_simulation(load):
     values = [ratio.value for ratio in ratios]
     assert_allclose(np.mean(values), 0.5, rtol=0.02)
     assert_allclose(np.mean([ratio.se for ratio in ratios]), np.std(values), rtol=0.15)
+
+
+def test_the_battery_s_errors_are_unrelated_to_its_instruments(load):
+    problems, scores = load("random_problems"), []
+    for number in range(60):
+        problem = problems.draw(1, number)
+        if problem.controls is None:
+            errors = problem.outcome - problem.curve(problem.treatment)
+            z = problem.instruments[:, 0] - problem.instruments[:, 0].mean()
+            products = np.column_stack([np.ones(len(z)), z, z**2]) * errors[:, None]
+            scores.append(products.sum(axis=0) / np.linalg.norm(products, axis=0))
+    assert np.abs(scores).max() < 4

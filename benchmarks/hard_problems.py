@@ -1,0 +1,160 @@
+"""Designs on which a smooth prior of fixed resolution fails, each with its own measure."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import harness
+import numpy as np
+import pandas as pd
+import report
+from scipy.special import expit, ndtr
+
+import fil_stats as fil
+from fil_stats._types import Floats
+
+Generator = np.random.Generator
+Curve = Callable[[Floats], Floats]
+Measures = dict[str, float]
+
+FINE_CURVES: dict[str, Curve] = {
+    "wave": lambda x: np.sin(4 * x),
+    "bump": lambda x: x / 2 + 2 * np.exp(-16 * x**2),
+    "step": lambda x: 1.0 * (x > 0.4),
+}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    results: fil.NPIVResults
+    warned: bool
+
+    @classmethod
+    def of(cls, model: fil.NPIV) -> "Fitted":
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            return cls(model.fit(n_jobs=1, progress=False), bool(caught))
+
+    def at(self, points: Floats, curve: Curve) -> Measures:
+        prediction, truth = self.results.get_prediction(points), curve(points)
+        (lower, upper), (floor, ceiling) = (
+            prediction.conf_int(0.1).T,
+            prediction.uniform_band(0.05).T,
+        )
+        return _errors(prediction.predicted_mean - truth) | {
+            "coverage": float(np.mean((lower <= truth) & (truth <= upper))),
+            "band": float(np.all((floor <= truth) & (truth <= ceiling))),
+            "std err": float(np.mean(prediction.se_mean)),
+            "warned": float(self.warned),
+        }
+
+    def holds(self, effect: float) -> Measures:
+        lower, upper = self.results.conf_int(0.1).iloc[0]
+        return {"effect": float(lower <= effect <= upper)}
+
+
+def _errors(errors: Floats) -> Measures:
+    square = float(np.mean(errors**2))
+    return {"error": square**0.5, "squared error": square}
+
+
+def _central(x: Floats) -> Floats:
+    return np.quantile(x, np.linspace(0.05, 0.95, 100))
+
+
+def fine(rng: Generator, curve: str, rows: int = 3000, width: int = 1) -> Measures:
+    """With several instruments, the uniform signal lies along a random direction among them."""
+    z, (u, e) = rng.uniform(-3, 3, (rows, width)), rng.normal(size=(2, rows))
+    x, f = z[:, 0] + 0.3 * u, FINE_CURVES[curve]
+    z = z @ np.linalg.qr(rng.normal(size=(width, width))).Q
+    return Fitted.of(fil.NPIV(f(x) + 0.5 * u + 0.3 * e, x, z)).at(_central(x), f)
+
+
+def threshold(rng: Generator) -> Measures:
+    z, u, e = rng.normal(size=(3, 3000))
+    x = z + 0.5 * u + 0.3 * e
+    fitted = Fitted.of(fil.NPIV(2 * np.maximum(x - 1, 0) + u, x, z))
+    return fitted.at(_central(x), lambda x: 2 * np.maximum(x - 1, 0))
+
+
+def skewed(rng: Generator) -> Measures:
+    z, u, e = rng.normal(size=(3, 2000))
+    x = np.exp(0.7 * z + 0.5 * u + 0.3 * e)
+    fitted = Fitted.of(fil.NPIV(np.log(x) + u, x, z))
+    return fitted.at(_central(x), np.log) | fitted.holds(np.mean(1 / x))
+
+
+def curved_confounding(rng: Generator) -> Measures:
+    z, v, e = rng.normal(size=(3, 2000))
+    x = 0.4 * z + v
+    fitted = Fitted.of(fil.NPIV(0.5 * x + 0.5 * v + 0.4 * (v**2 - 1) + 0.7 * e, x, z))
+    return fitted.at(_central(x), lambda x: 0.5 * x) | fitted.holds(0.5)
+
+
+def weak_sine(rng: Generator) -> Measures:
+    w, v, e = rng.normal(size=(3, 500))
+    x, u = ndtr((w + v) / 2), 0.5 * v + 0.75**0.5 * e
+    fitted = Fitted.of(fil.NPIV(2 * np.sin(2 * np.pi * x) + u, x, ndtr(w)))
+    return fitted.at(np.linspace(0, 1, 100), lambda x: 2 * np.sin(2 * np.pi * x))
+
+
+def modified(rng: Generator, width: int) -> Measures:
+    """A two-valued treatment, whose effect is judged at fresh modifiers."""
+    m, fresh = rng.normal(size=(2000, 10)), rng.normal(size=(200, 10))
+    z, e = rng.random(2000) < 2 / 3, rng.normal(size=2000)
+    x = 1.0 * z * (rng.random(2000) < expit(e))
+    own, truth = (np.maximum(each[:, :2], 0).sum(axis=1) for each in (m, fresh))
+    rest = 3 * np.maximum(m[:, 2:4], 0).sum(axis=1) * (width >= 4)
+    fitted = Fitted.of(fil.NPIV((x - 0.5) * own + rest + e, x, 1.0 * z, modifiers=m[:, :width]))
+    change = fitted.results.contrast(np.zeros(200), np.ones(200), modifiers=fresh[:, :width])
+    lower, upper = change.conf_int(0.1).T
+    covered = {"coverage": float(np.mean((lower <= truth) & (truth <= upper)))}
+    return _errors(change.predicted_mean - truth) | covered | fitted.holds(own.mean())
+
+
+def demand(rng: Generator, rows: int) -> Measures:
+    sample = fil.designs.demand(rows).sample(int(rng.integers(2**31)))
+    fitted, at = Fitted.of(sample.model()), sample.test_modifiers
+    prediction = fitted.results.get_prediction(sample.test_treatment, modifiers=at)
+    truth, (lower, upper) = sample.truth(sample.test_treatment, at), prediction.conf_int(0.1).T
+    covered = {"coverage": float(np.mean((lower <= truth) & (truth <= upper)))}
+    assert sample.average_effect is not None
+    held = fitted.holds(sample.average_effect[0])
+    return _errors(prediction.predicted_mean - truth) | covered | held
+
+
+DESIGNS: dict[str, Callable[[Generator], Measures]] = {
+    **{name: partial(fine, curve=name) for name in FINE_CURVES},
+    "threshold": threshold,
+    "skewed": skewed,
+    "curved confounding": curved_confounding,
+    "weak sine": weak_sine,
+    **{f"modifiers, {width}": partial(modified, width=width) for width in (2, 10)},
+    **{f"demand, {rows} rows": partial(demand, rows=rows) for rows in (1000, 5000)},
+    **{
+        f"growth, {rows} rows, {width} instruments, {name}": partial(
+            fine, curve=name, rows=rows, width=width
+        )
+        for rows in (3000, 30_000, 300_000)
+        for width in (1, 20)
+        for name in FINE_CURVES
+    },
+}
+
+
+def replicate(name: str, seed: int, number: int) -> Measures:
+    return DESIGNS[name](np.random.default_rng([seed, number]))
+
+
+def main() -> None:
+    args = harness.named_parser(__doc__, reps=100).parse_args()
+    table = [
+        {"design": name, "data sets": len(fits), **{c: report.mean(fits[c]) for c in fits}}
+        for name, fits in harness.run_named(DESIGNS, replicate, args)
+    ]
+    report.publish(args.out, "hard_problems", pd.DataFrame(table))
+
+
+if __name__ == "__main__":
+    main()
