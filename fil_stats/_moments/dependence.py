@@ -8,6 +8,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .._linalg import inverse_root
 from .._types import Floats, Ints
 from .sums import Columns, Grouping, Moments, RowMoments
 
@@ -80,7 +81,8 @@ class Clustered(Dependence):
         """Several ways add up by inclusion and exclusion (Cameron, Gelbach and Miller, 2011).
 
         That can give a moment almost no variance by chance, and so all the weight. The safer form
-        is the sum over single ways, with each block scaled to the largest of the traces.
+        gives every combination of moments at least the share of the sum over single ways that the
+        largest way has on average.
         """
         subsets = (s for size in range(self.ways) for s in combinations(range(self.ways), size + 1))
         parts = {by: moments.score_products(blocks, residuals, by) for by in subsets}
@@ -88,10 +90,13 @@ class Clustered(Dependence):
         if self.ways == 1 or (self.textbook and np.linalg.eigvalsh(total).min(initial=1) > 0):
             return np.asarray(total)
         single = [parts[way,] for way in range(self.ways)]
-        which = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-        traces = np.array([np.bincount(which, np.diag(each)) for each in (total, *single)])
-        shares = traces.max(axis=0) / traces[1:].sum(axis=0).clip(np.finfo(float).tiny)
-        return np.asarray(np.sum(single, axis=0) * np.sqrt(np.outer(shares[which], shares[which])))
+        summed = np.sum(single, axis=0)
+        units = np.sqrt(np.diag(summed)).clip(1e-150)
+        root = inverse_root(summed / np.outer(units, units)) / units[:, None]
+        least = max(np.trace(root.T @ each @ root) for each in single) / max(root.shape[1], 1)
+        shares, axes = np.linalg.eigh(root.T @ total @ root)
+        factor = summed @ root @ axes * np.sqrt(shares.clip(least))
+        return np.asarray(factor @ factor.T)
 
     def dof(self, moments: Moments, parameters: int) -> int:
         return max(self.units(moments) - 1, 1)
