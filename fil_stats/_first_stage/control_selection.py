@@ -5,12 +5,13 @@ both the instruments and the structural error, and the bias is the product of th
 term is added when that product is significant. One kind of bias hides from this: instruments that
 move the treatment only through such terms leave no trace in the residuals. Those terms are added
 when they account for most of the first stage, unless an instrument is a function of the control by
-design, as at a discontinuity.
+design, as at a discontinuity. Such a running variable gets any term that predicts the error.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtri, ndtri
@@ -38,61 +39,74 @@ def select_terms(
     if not equation.raw_controls.shape[1] or not instruments.shape[1]:
         return ()
     equation, rows = equation.subsample(_TESTED_ROWS)
-    phi, residuals, moments = instruments[rows], residuals[rows], equation.moments
+    phi, residuals = instruments[rows], residuals[rows]
     # The predictions of the treatments come first, since the slopes rest on them.
-    phi = phi @ np.linalg.qr(moments.inner(phi, equation.treatments), mode="complete")[0]
-    d = min(equation.n_treatments, phi.shape[1])
+    phi = phi @ np.linalg.qr(equation.moments.inner(phi, equation.treatments), mode="complete")[0]
     terms = _search(equation, added, np.column_stack([phi, residuals, equation.treatments]))
-    tests = len(terms) * np.where(np.arange(phi.shape[1]) < d, d, phi.shape[1])
-    critical = -ndtri(_LEVEL / 2 / tests.clip(1))
-    room = min((moments.nobs - equation.projection.dof) // _ROWS_PER_TERM, _MAX_COLUMNS)
-    standard = added.scaling(equation.raw_controls)
-
-    def biases(projection: Projection, block: Floats) -> bool:
-        return bool(np.any(_path_scores(equation, projection, block, phi, residuals) > critical))
-
-    def bends(projection: Projection, block: Floats) -> bool:
-        """A running variable predicts its instrument for certain, so one path is left to test."""
-        instruments = projection.orthonormalize(phi.copy())
-        given = projection.including(instruments)
-        block, errors = given.remove(block), given.remove(residuals)
-        root = inverse_root(equation.sandwich.variance(block, errors))
-        score = np.sum((root.T @ moments.inner(block, errors)) ** 2)
-        return bool(score > chdtri(root.shape[1], _LEVEL / len(terms)))
-
-    def lends(projection: Projection, block: Floats) -> bool:
-        """Not given the instruments, which may stand in for the term almost perfectly."""
-        x, level = projection.remove(equation.treatments), _LEVEL / len(terms)
-        explained = np.sum(moments.inner(block, x) ** 2, axis=0)
-        return bool(
-            np.any(explained > chdtri(block.shape[1], level) * np.diag(moments.inner(x, x)))
-        )
-
-    def gather(
-        terms: list[ControlTerm], projection: Projection, test: Callable[[Projection, Floats], bool]
-    ) -> tuple[list[ControlTerm], Projection]:
-        found, limit = [], equation.projection.rank + room
-        for term in terms:
-            block = projection.orthonormalize(expand_term(term, standard))
-            if not 0 < block.shape[1] <= limit - projection.rank:
-                continue
-            # An instrument that is this very function of the controls was meant to be.
-            apart = residualize(projection.remove(phi), block, equation.weights)
-            is_spanned = np.linalg.eigvalsh(moments.inner(apart, apart))[0] < 1e-6 * moments.nobs
-            if not is_spanned and test(projection, block):
-                found.append(term)
-                projection = projection.including(block)
-        return found, projection
+    rules = _Rules(equation, added.scaling(equation.raw_controls), phi, residuals, len(terms))
 
     columns = {spline.column for term in terms for spline in term}
     running = {j for j in columns if _sets_an_instrument(equation, j)}
     own = [term for term in terms if running.issuperset(spline.column for spline in term)]
     others = [term for term in terms if running.isdisjoint(spline.column for spline in term)]
-    bending, projection = gather(own, equation.projection, bends)
-    biasing, projection = gather(terms, projection, biases)
-    lending, wider = gather(others, projection, lends)
-    borrowed = bool(lending) and _is_borrowed(equation, wider, phi[:, :d])
+    bending, projection = rules.gather(own, equation.projection, rules.bends)
+    biasing, projection = rules.gather(terms, projection, rules.biases)
+    lending, wider = rules.gather(others, projection, rules.lends)
+    borrowed = bool(lending) and _is_borrowed(equation, wider, phi[:, : equation.n_treatments])
     return (*bending, *biasing, *(lending if borrowed else ()))
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """Each rule asks whether to add an orthonormal block, given a projection."""
+
+    equation: LocalEquation
+    standard_controls: Floats
+    phi: Floats
+    residuals: Floats
+    n_terms: int
+
+    def biases(self, projection: Projection, block: Floats) -> bool:
+        q = self.phi.shape[1]
+        d = min(self.equation.n_treatments, q)
+        critical = -ndtri(_LEVEL / 2 / (self.n_terms * np.where(np.arange(q) < d, d, q)))
+        scores = _path_scores(self.equation, projection, block, self.phi, self.residuals)
+        return bool(np.any(scores > critical))
+
+    def bends(self, projection: Projection, block: Floats) -> bool:
+        """A running variable predicts its instrument for certain, so one path is left to test."""
+        given = projection.including(projection.orthonormalize(self.phi))
+        block, errors = given.remove(block), given.remove(self.residuals)
+        root = inverse_root(self.equation.sandwich.variance(block, errors))
+        score = np.sum((root.T @ self.equation.moments.inner(block, errors)) ** 2)
+        return bool(score > chdtri(root.shape[1], _LEVEL / self.n_terms))
+
+    def lends(self, projection: Projection, block: Floats) -> bool:
+        """Not given the instruments, which may stand in for the term almost perfectly."""
+        x, inner = projection.remove(self.equation.treatments), self.equation.moments.inner
+        critical = chdtri(block.shape[1], _LEVEL / self.n_terms)
+        return bool(np.any(np.sum(inner(block, x) ** 2, axis=0) > critical * np.diag(inner(x, x))))
+
+    def gather(
+        self,
+        terms: list[ControlTerm],
+        projection: Projection,
+        rule: Callable[[Projection, Floats], bool],
+    ) -> tuple[list[ControlTerm], Projection]:
+        """The terms that pass in turn while there is room, and the projection with them."""
+        equation, moments, found = self.equation, self.equation.moments, []
+        room = min((moments.nobs - equation.projection.dof) // _ROWS_PER_TERM, _MAX_COLUMNS)
+        for term in terms:
+            block = projection.orthonormalize(expand_term(term, self.standard_controls))
+            if not 0 < block.shape[1] <= equation.projection.rank + room - projection.rank:
+                continue
+            # An instrument that is this very function of the controls was meant to be.
+            apart = residualize(projection.remove(self.phi), block, equation.weights)
+            is_spanned = np.linalg.eigvalsh(moments.inner(apart, apart))[0] < 1e-6 * moments.nobs
+            if not is_spanned and rule(projection, block):
+                found.append(term)
+                projection = projection.including(block)
+        return found, projection
 
 
 def _search(equation: LocalEquation, added: AddedControls, columns: Floats) -> list[ControlTerm]:

@@ -16,6 +16,7 @@ from .._data.tables import as_array
 from .._fit import NOT_STORED, Fit
 from .._inference.intervals import EffectDistribution
 from .._inference.margin import Margin
+from .._linalg import regress
 from .._options import check_choice
 from .._types import Floats
 from .._wording import FALSE, TRUE, Phrase
@@ -54,7 +55,12 @@ def _margin_among(fit: Fit, mask: NDArray[np.bool_]) -> Margin | None:
         raise ValueError(
             "the instruments do not vary among the rows of where, so there is no margin"
         )
-    noise = np.zeros((phi.shape[1],) * 2)
+    # The learner's error is spread evenly over the rows, and follows the change of basis.
+    first, nobs = slice(stage.n_linear), equation.moments.nobs
+    mixing = regress(
+        equation.projection.remove(stage.instruments[rows, first]), phi, equation.weights
+    )
+    noise = mixing.T @ stage.instrument_noise[first, first] @ mixing * nobs / len(stage.instruments)
     among = replace(
         stage, instruments=phi, n_raw=raw.shape[1], n_linear=phi.shape[1], instrument_noise=noise
     )
