@@ -21,7 +21,9 @@ import report
 
 from fil_stats import NPIV, designs
 from fil_stats._estimators.choose import make_backend
-from fil_stats._estimators.priors import factor_kernels, scale_kernels
+from fil_stats._estimators.kernel_menu import list_families
+from fil_stats._estimators.pilot import Pilot, choose_resolution
+from fil_stats._estimators.priors import weigh_kernels
 from fil_stats._estimators.reweighting import fit_reweighted
 from fil_stats._estimators.settings import Settings
 from fil_stats._first_stage.learning import learn_instruments
@@ -128,8 +130,9 @@ def second_stage(args: Namespace) -> Row:
 
     def solve() -> tuple[list[KernelPrior], Posterior]:
         fresh = replace(equation, support=replace(equation.support))
-        kernels = factor_kernels(fresh, None, "linear")
-        priors = scale_kernels(kernels, fresh, "linear", stage.sample_instruments)
+        fresh = replace(fresh, resolution=choose_resolution(fresh, 0))
+        pilot = partial(Pilot.at_resolution, fresh)
+        priors = weigh_kernels(list_families(fresh, None, "linear"), fresh, settings, pilot)
         return priors, fit_reweighted(stage, priors, settings)[0]
 
     priors, posterior = solve()

@@ -19,6 +19,7 @@ from ._results.first_stage import FirstStage
 from ._warnings import (
     ExtrapolationWarning,
     FilStatsWarning,
+    LackOfFitWarning,
     MissingDataWarning,
     WeakInstrumentWarning,
 )
@@ -40,6 +41,7 @@ __all__ = [
     "FilStatsWarning",
     "FirstStage",
     "HypothesisTest",
+    "LackOfFitWarning",
     "Matern",
     "MissingDataWarning",
     "NPIVResults",

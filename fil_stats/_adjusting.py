@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ._first_stage.control_selection import select_terms
 from ._first_stage.controls import AddedControls
 from ._first_stage.learning import Backend
 from ._fit import Fit, Sensitivity
+from ._refining import refine
 from ._types import Floats
 
 _ROUNDS = 3
@@ -26,8 +28,9 @@ def may_adjust(backend: Backend, settings: Settings) -> bool:
 def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
     """A learner may find new ways to the controls once the old are closed, hence the rounds."""
 
-    def fit_with(added: AddedControls) -> Fit:
-        own = replace(backend, added=added, rng=np.random.default_rng(settings.seed))
+    def fit_with(added: AddedControls, refinements: int = 0) -> Fit:
+        rng = np.random.default_rng(settings.seed)
+        own = replace(backend, added=added, rng=rng, refinements=refinements)
         return Fit(own.data, settings, choose_recipe(own, settings)(own, settings))
 
     added = backend.added
@@ -41,7 +44,8 @@ def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
             break
         added = replace(added, terms=added.terms + terms)
         fit = fit_with(added)
-    if fit is plain or not fit.has_uncertainty:
+    fit = refine(fit, partial(fit_with, added))
+    if added is backend.added or not fit.has_uncertainty:
         return fit
     return replace(
         fit, sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(fit), strict=True)))

@@ -262,13 +262,18 @@ class Fit:
 
     def test(self, name: str) -> HypothesisTest:
         """The outcome of one of `SPECIFICATION_TESTS`."""
-        if self.data.modifiers is not None:
-            return SPECIFICATION_TESTS[name].declined(_MODIFIED)
         if name not in self._tests:
-            self._tests[name] = SPECIFICATION_TESTS[name](
-                self.equation, self.estimate, self.settings
-            )
+            test = SPECIFICATION_TESTS[name]
+            equation = self.equation if self.data.modifiers is None else self._modified_equation
+            if equation is None:
+                return test.declined(_MODIFIED)
+            self._tests[name] = test(equation, self.estimate, self.settings)
         return self._tests[name]
+
+    @cached_property
+    def _modified_equation(self) -> LocalEquation | None:
+        dependence = self.settings.dependence(self.data)
+        return self.estimate.rebuild_modified(self.data, dependence, count_threads())
 
     @property
     def has_robust_set(self) -> bool:

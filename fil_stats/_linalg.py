@@ -28,6 +28,21 @@ def inverse_root(gram: Floats, floor: float | None = None) -> Floats:
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]))
 
 
+def nested_root(gram: Floats, floor: float) -> Floats:
+    """An `inverse_root` whose first columns span the first of ``gram``: Gram and Schmidt's.
+
+    A column whose new part has a square of at most ``floor`` gives none.
+    """
+    root, count = np.zeros_like(gram), 0
+    for unit in np.eye(len(gram)):
+        column = unit
+        for _ in range(2):
+            column = column - root[:, :count] @ (root[:, :count].T @ (gram @ column))
+        if (square := column @ gram @ column) > floor:
+            root[:, count], count = column / np.sqrt(square), count + 1
+    return root[:, :count]
+
+
 def regress(basis: Floats, columns: Floats, weights: Floats | None = None) -> Floats:
     """Weighted least-squares coefficients, for a basis whose columns have similar scales."""
     weighted = basis if weights is None else basis * weights[:, None]

@@ -16,7 +16,7 @@ from ._dask.source import PartitionedSource, is_dask_frame
 from ._data import Source, from_arrays, from_formula
 from ._data.images import join_images
 from ._data.labels import Dependent
-from ._estimators.priors import KernelSpec
+from ._estimators.kernel_menu import KernelSpec
 from ._estimators.settings import Settings
 from ._fit import Fit
 from ._fitting import fit_model

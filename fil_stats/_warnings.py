@@ -13,6 +13,10 @@ class WeakInstrumentWarning(FilStatsWarning):
     """The instruments barely move the treatment, so the data say little about its effect."""
 
 
+class LackOfFitWarning(FilStatsWarning):
+    """The instruments still predict the residuals, so the curve or an instrument is wrong."""
+
+
 class MissingDataWarning(FilStatsWarning):
     """Rows with missing values were left out."""
 

@@ -18,7 +18,6 @@ from .._first_stage.predictions import Learned
 from .._first_stage.splitting import Splitter
 from .._first_stage.targets import Targets
 from .._gp.lowrank import KernelFactor
-from .._gp.nonlinear import count_components
 from .._gp.posterior import Scaling
 from .._inference.hypothesis import MAX_RAW_CELLS, MAX_RAW_COLUMNS
 from .._learners.columns import FeatureScaler
@@ -65,7 +64,6 @@ class PartitionedBackend(Backend):
         splitter = Splitter(rows, targets, self.folds, self.rng)
         predictors = self.learner.fit(splitter.tasks(labels), self.runtime)
         d, k = sample.n_treatments, targets.columns.shape[1]
-        in_sample = sample.projection.orthonormalize(splitter.predict(labels, predictors)[:, :d])
 
         # Least squares needs no sample: its predictions follow from the raw instruments' sums.
         applied = [] if self.least_squares else predictors
@@ -75,8 +73,9 @@ class PartitionedBackend(Backend):
             self.added,
             basis_mixing(sample, self.added),
             sample.nonlinear_basis,
-            count_components(self.table.nobs, d) * (1 + self.tests_nonlinearity),
+            sample.n_targets * (1 + self.tests_nonlinearity),
             self._raw_scaler(),
+            sample.sieve,
             applied,
             k * bool(applied),
             within,
@@ -88,7 +87,7 @@ class PartitionedBackend(Backend):
             [equation.inputs, equation.nonlinear(k - d - 1), moments.known("outcome")]
         )
         if not applied:
-            return replace(least_squares(equation, wanted), in_sample=in_sample)
+            return least_squares(equation, wanted)
         # Two rows or clusters make each other's instrument err only if both reach the sample.
         entangled = moments.nobs * sample.sandwich.units / equation.sandwich.units
         return Learned(
@@ -101,7 +100,6 @@ class PartitionedBackend(Backend):
             splits=1,
             learner=Counter(predictor.name for predictor in applied).most_common(1)[0][0],
             scores=mean_scores(applied),
-            in_sample=in_sample,
             nested=blocking.nested,
         )
 

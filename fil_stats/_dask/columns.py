@@ -13,6 +13,7 @@ from .._gp.posterior import Scaling
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
+from .._moments.sieve import InstrumentSieve
 from .._types import Floats
 from .batches import Batch
 from .levels import LessEffects
@@ -30,6 +31,7 @@ class KnownColumns:
     nonlinear: NonlinearBasis
     n_nonlinear: int
     raw: FeatureScaler | None
+    sieve: InstrumentSieve | None
     predictors: list[Predictor]
     """One for each fold, which it never saw."""
     n_predictions: int
@@ -42,9 +44,10 @@ class KnownColumns:
         widths = {
             "basis": self.mixing.shape[1],
             "raw": 0 if self.raw is None else len(self.raw.mean),
+            "sieve": 0 if self.sieve is None else self.sieve.count,
             "predictions": self.n_predictions,
             "inputs": len(self.inputs.center),
-            "nonlinear": self.nonlinear.mixing[:, : self.n_nonlinear].shape[1],
+            "nonlinear": min(self.n_nonlinear, self.nonlinear.size),
             "outcome": 1,
         }
         stops = np.cumsum(list(widths.values())).tolist()
@@ -55,6 +58,8 @@ class KnownColumns:
         blocks = [_spanning(batch.encode("control"), self.added) @ self.mixing]
         if self.raw is not None:
             blocks.append(self.raw.dense(features, rows))
+        if self.sieve is not None:
+            blocks.append(self.sieve(features))
         if self.predictors:
             features = features if self.within is None else self.within(features, batch.levels)
             blocks.append(self.predictors[batch.fold].predict(features, rows))

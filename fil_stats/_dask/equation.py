@@ -51,6 +51,7 @@ class PartitionedEquation(Equation):
             control_scaling=Scaling(scaling.center + shift * scaling.scale, scaling.scale),
             n_treatments=sample.n_treatments,
             n_instruments=sample.n_instruments,
+            resolution=sample.resolution,
             standard_controls=controls - shift,
         )
 
@@ -68,6 +69,9 @@ class PartitionedEquation(Equation):
     def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
         raw = self.moments.known("raw")
         return self.projection.orthonormalize(raw) if raw.shape[1] else None
+
+    def instrument_functions(self) -> Combination:
+        return self.moments.known("sieve")
 
     def raw_products(self, columns: Combination) -> Floats:
         return self.moments.raw_products(columns)

@@ -13,6 +13,7 @@ from .._estimators.choose import choose_recipe, make_backend
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.controls import AddedControls
+from .._first_stage.learning import Backend
 from .._fit import Fit, Totals
 from .._gp.posterior import Functionals, Posterior
 from .._inference.anderson_rubin import AndersonRubin
@@ -20,6 +21,7 @@ from .._inference.catalog import SPECIFICATION_TESTS
 from .._inference.effects import average_effects, two_values
 from .._inference.margin import Margin
 from .._inference.regressions import LinearFits
+from .._refining import refine
 from .._runtime import Runtime
 from .backend import PartitionedBackend
 from .batches import Batch
@@ -48,6 +50,12 @@ def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> F
         added = on_sample.estimate.first_stage.added
         assert isinstance(added, AddedControls)
         local, sensitivity = replace(local, added=added), on_sample.sensitivity
+    refit = partial(_fit_once, table, local, settings)
+    return replace(refine(refit(0), refit), sensitivity=sensitivity)
+
+
+def _fit_once(table: Partitions, local: Backend, settings: Settings, refinements: int) -> Fit:
+    local = replace(local, refinements=refinements)
     backend = PartitionedBackend(
         **vars(local), table=table, tests_nonlinearity=not settings.is_linear
     )
@@ -58,7 +66,7 @@ def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> F
         np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)
     )
     stage = replace(stage, instruments=instruments, predictions=predictions)
-    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals, sensitivity)
+    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals)
 
 
 def _totals(

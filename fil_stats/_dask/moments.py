@@ -13,7 +13,6 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from .._gp.lowrank import KernelFactor, moment_sums
 from .._linalg import inverse_root
@@ -167,16 +166,6 @@ class PartitionMoments(Moments):
             return self.products_under_constant_noise(blocks, residuals)
         return found.products
 
-    def times_total(
-        self, columns: Combination, left: Combination, right: Combination, by: Grouping
-    ) -> Combination:
-        pair, totals = self.stack([left, right]), None
-        if by:
-            job = partial(_cluster_totals, self._rows(pair.used), pair, by)
-            totals = self._table.sweep(job, self._folds)[0]
-        reads, width = self.stack([pair, columns]), columns.coefficients.shape[1]
-        return self.derive(partial(_times_total, totals, by), reads, width)
-
     def total(self, function: Callable[[Batch], _T]) -> _T | None:
         """The sum of ``function`` over the batches; None while it waits in the queue."""
         if self._totals.setdefault(function) is None:
@@ -310,18 +299,3 @@ def _later_pass(
         for s in waiting
     ]
     return (products, kernels, tuple(function(batch) for function in totals)), scores
-
-
-def _cluster_totals(
-    rows: _Rows, pair: Combination, by: Grouping, batch: Batch
-) -> tuple[Any, list[Any]]:
-    scores = batch.weights * np.prod(rows(batch) @ pair.on(rows.width), axis=1)
-    return pd.Series(scores).groupby(batch.keys.group(by)).sum(), []
-
-
-def _times_total(totals: pd.Series | None, by: Grouping, batch: Batch, values: Floats) -> Floats:
-    own = batch.weights * values[:, 0] * values[:, 1]
-    return (
-        values[:, 2:]
-        * (own if totals is None else totals.reindex(batch.keys.group(by)).to_numpy())[:, None]
-    )

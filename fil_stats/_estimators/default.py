@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
+from .kernel_menu import list_families
 from .modified import fit_modified
-from .priors import factor_kernels, scale_kernels
+from .pilot import Pilot, choose_resolution
+from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
 from .settings import Settings
@@ -14,11 +19,15 @@ from .settings import Settings
 def fit_default(backend: Backend, settings: Settings) -> Estimate:
     if backend.data.modifiers is not None:
         return fit_modified(backend, settings)
-    sample = LocalEquation.of(
-        backend.data, settings.dependence(backend.data), backend.runtime.threads
-    )
-    kernels = factor_kernels(sample, settings.kernels, settings.trend)
-    factors = [kernel.factor for kernel in kernels]
+    data = backend.data
+    sample = LocalEquation.of(data, settings.dependence(data), backend.runtime.threads)
+    adjusted = sample.with_added(backend.added(data.controls))
+    if not settings.is_linear:
+        resolution = choose_resolution(adjusted, backend.refinements)
+        sample, adjusted = (replace(each, resolution=resolution) for each in (sample, adjusted))
+    families = list_families(adjusted, settings.kernels, settings.trend)
+    pilot = partial(Pilot.at_resolution, adjusted)
+    priors = weigh_kernels(families, adjusted, settings, pilot)
+    factors = [prior.factor for prior in priors]
     stage = learn_instruments(backend, sample, factors, for_a_line=settings.is_linear)
-    priors = scale_kernels(kernels, stage.sample, settings.trend, stage.sample_instruments)
     return Estimate("default", *fit_reweighted(stage, priors, settings))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,21 +11,24 @@ from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import image_shape
 from .._first_stage.learning import Backend, Instrumented, learn_instruments
+from .._gp.nonlinear import PILOT_ROWS
 from .._gp.posterior import Scaling
 from .._linalg import residualize
 from .._modifiers.basis import MainEffects
+from .._modifiers.equation import FINER, ModifiedEquation
 from .._modifiers.interactions import interact
 from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
-from .modified_priors import expecting_curvature, observe, product_priors
+from .modified_priors import product_families
+from .pilot import Pilot
+from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
 from .settings import Settings
 
-_FINER = 0.5
 _SMOOTHER = 2.0
 
 
@@ -63,15 +67,19 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
 
     stage = learn_instruments(backend, plain.with_added(columns), for_a_line=settings.is_linear)
     instruments, record = stage.select()
-    equation = plain.with_modifiers(modifiers, columns).with_added(backend.added(data.controls))
-    curvature, change = observe(stage.sample, instruments.columns, standard, slopes)
-    anchor = float(np.hypot(curvature, change)) if settings.trend == "linear" else None
-    priors = product_priors(equation, settings.kernels, settings.trend, slopes, anchor)
-    if settings.kernels is None:
-        priors = expecting_curvature(priors, equation, curvature)
-    products = interact(equation, instruments, standard, slopes)
-    stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
-    return Estimate("default", *fit_reweighted(stage, priors, settings), main_effects)
+    equation = ModifiedEquation.extending(plain, modifiers, columns, slopes)
+    equation = equation.with_added(backend.added(data.controls))
+    families = product_families(equation, settings.kernels)
+    priors = weigh_kernels(families, equation, settings, partial(_pilot, equation, settings))
+    products = interact(equation, instruments)
+    stage = Instrumented(equation, equation, lambda: (products, record))
+    fitted = fit_reweighted(stage, priors, settings, unscreened=True)
+    return Estimate("default", *fitted, main_effects, slope_lengthscales=slopes)
+
+
+def _pilot(equation: ModifiedEquation, settings: Settings) -> Pilot:
+    sample = equation.subsample(PILOT_ROWS)[0]
+    return Pilot.of(sample, sample.curves(0 if settings.is_linear else sample.n_components))
 
 
 def _learn_smoothness(
@@ -86,11 +94,11 @@ def _learn_smoothness(
     variables = list_variables(modifiers)
     own = learn_lengthscales(standard, variables, np.ones((len(standard), 1)), responses)
     # A main effect that is too coarse would hide detail in the slopes.
-    adjusted = equation.with_added(MainEffects.of(equation, modifiers, _FINER * own)(modifiers))
+    adjusted = equation.with_added(MainEffects.of(equation, modifiers, FINER * own)(modifiers))
     x = adjusted.treatments
     left = residualize(x, adjusted.response, equation.weights)
     slopes = learn_lengthscales(standard, variables, x, np.tile(left[:, None], x.shape[1]))
     # Slopes are noisier than levels: where they change at all, they may share the level's detail.
     slopes = np.where(slopes < IRRELEVANT, np.minimum(slopes, _SMOOTHER * own), slopes)
     # The kernel has a main effect of its own, which these columns must be fine enough to cancel.
-    return MainEffects.of(equation, modifiers, _FINER * np.minimum(own, slopes)), slopes
+    return MainEffects.of(equation, modifiers, FINER * np.minimum(own, slopes)), slopes

@@ -17,7 +17,7 @@ from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
 from .._types import Floats
-from .priors import KernelSpec, label_of, list_shapes
+from .kernel_menu import KernelSpec, label_of, list_shapes
 from .records import Estimate
 from .settings import Settings
 

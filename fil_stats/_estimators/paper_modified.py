@@ -27,7 +27,7 @@ from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelTable
 from .._types import Features
-from .priors import label_of, list_shapes
+from .kernel_menu import label_of, list_shapes
 from .records import Estimate
 from .settings import Settings
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from .._data.records import Data
 from .._first_stage.controls import AddedControls
 from .._first_stage.record import FirstStageFit
+from .._gp.nonlinear import NonlinearBasis, Resolution
 from .._gp.posterior import Points, Posterior
 from .._modifiers.basis import MainEffects
+from .._modifiers.equation import ModifiedEquation
 from .._modifiers.reduction import Reduction
 from .._modifiers.selection import SplineEffects
 from .._modifiers.varying import VaryingCurve
@@ -33,6 +35,8 @@ class Estimate:
     first_stage: FirstStageFit
     main_effects: MainEffects | SplineEffects | None = None
     reduction: Reduction | None = None
+    slope_lengthscales: Floats | None = None
+    """Those of a `ModifiedEquation`. The paper's method and a file of version 1 have none."""
 
     @property
     def posterior(self) -> Posterior:
@@ -66,11 +70,32 @@ class Estimate:
         """The equation of the first stage: its rows, with all that was projected out of them."""
         rows, added = self.first_stage.index, self.first_stage.added
         equation = LocalEquation.of(data, dependence, threads, rows)
+        if (count := self.first_stage.resolution) is not None:
+            basis = NonlinearBasis.fine(equation.support, threads)
+            equation = replace(equation, resolution=Resolution(basis, count))
         if not isinstance(added, AddedControls):
             return equation.with_added(added)
         if data.modifiers is not None:
             effects = np.hstack(self._expand(data.controls[:, :0], data.modifiers)[:2])
             equation = equation.with_added(equation.projection.orthonormalize(effects[rows]))
+        return equation.with_added(added(data.controls[rows]))
+
+    def rebuild_modified(
+        self, data: Data, dependence: Dependence, threads: int
+    ) -> ModifiedEquation | None:
+        """The equation of the second stage, if it had modifiers and can be rebuilt."""
+        rows, added = self.first_stage.index, self.first_stage.added
+        if self.slope_lengthscales is None:
+            return None
+        assert data.modifiers is not None
+        assert isinstance(added, AddedControls)
+        further, main_effects, features = self._expand(data.controls[:, :0], data.modifiers)
+        equation = ModifiedEquation.extending(
+            LocalEquation.of(data, dependence, threads, rows),
+            np.asarray(features[rows], dtype=float),
+            np.hstack([further, main_effects])[rows],
+            self.slope_lengthscales,
+        )
         return equation.with_added(added(data.controls[rows]))
 
     def _expand(self, controls: Floats, modifiers: NDArray[Any]) -> tuple[Floats, Floats, Floats]:

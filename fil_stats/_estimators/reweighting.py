@@ -12,7 +12,7 @@ from .._first_stage.learning import Instrumented
 from .._first_stage.record import FirstStageFit
 from .._first_stage.screening import Instruments
 from .._gp.posterior import Posterior
-from .._moments.equation import Equation
+from .._moments.equation import Equation, LocalEquation
 from .._moments.solve import (
     KernelPrior,
     KernelTable,
@@ -32,7 +32,6 @@ from .weighting import moment_variance
 _MAX_ITERATIONS = 5
 _SETTLED = 0.02
 """Iteration stops when the residuals move by less than this share of their deviation."""
-_MANY_MOMENTS = 20
 
 
 @dataclass(frozen=True)
@@ -52,8 +51,11 @@ def fit_reweighted(
     settings: Settings,
     *,
     guarded: bool = True,
+    unscreened: bool = False,
 ) -> tuple[Posterior, KernelTable, FirstStageFit]:
     """Average the priors. Unless ``guarded``, weak instruments are taken at face value.
+
+    ``unscreened`` instruments, which are in memory, are many and some are weak: see `_decorrelate`.
 
     Each round solves for a curve and weights the moments by its residuals. Where only a sample is
     in memory a weighting costs a pass over the rows. So the first is that of constant noise, and
@@ -100,8 +102,8 @@ def fit_reweighted(
             break
 
     phi = weighting.instruments.columns
-    if (q := phi.shape[1]) > _MANY_MOMENTS:
-        balanced = _decorrelate(equation, phi, weighting.variance[:q, :q], weighting.residuals)
+    if unscreened and (q := phi.shape[1]):
+        balanced = _decorrelate(sample, phi, weighting.variance[:q, :q], weighting.residuals)
         sums = summed(balanced)
         sums.outcome[:q] += moments.inner(phi - balanced, weighting.residuals)
     solved = solve(sums, weighting.variance, priors, linear)
@@ -145,7 +147,9 @@ def _linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) 
     return LinearPrior(free, rows, offset)
 
 
-def _decorrelate(equation: Equation, phi: Columns, variance: Floats, residuals: Columns) -> Columns:
+def _decorrelate(
+    equation: LocalEquation, phi: Floats, variance: Floats, residuals: Floats
+) -> Floats:
     """Instruments whose sums with the curve's features are uncorrelated with the moments.
 
     That correlation pulls an estimate toward ordinary regression, a little for each moment.
@@ -155,4 +159,4 @@ def _decorrelate(equation: Equation, phi: Columns, variance: Floats, residuals: 
     imbalance = np.linalg.solve(variance, moments.inner(phi, residuals))
     tilt = phi @ (equation.sandwich.correction * imbalance)
     tilted = phi - moments.times_total(phi, tilt, residuals, together)
-    return equation.projection.remove(tilted, overwrite=True)
+    return np.asarray(equation.projection.remove(tilted, overwrite=True))

@@ -19,8 +19,9 @@ from .._moments.dependence import (
 from .._moments.solve import NEGLIGIBLE_WEIGHT
 from .._options import check_choice, check_count, check_flag
 from .._wording import NONE, Phrase
-from .priors import TRENDS, KernelSpec
+from .kernel_menu import KernelSpec
 
+TRENDS = ("linear", "constant", "none")
 METHODS = ("crossfit", "paper", "minimax")
 
 

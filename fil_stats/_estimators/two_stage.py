@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
+from .kernel_menu import list_families
 from .modified import fit_modified
-from .priors import factor_kernels, scale_kernels
+from .pilot import Pilot
+from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
 from .settings import Settings
@@ -18,7 +21,8 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
         return replace(fit_modified(backend, settings), estimator="2sls")
     dependence = settings.dependence(backend.data, textbook=True)
     sample = LocalEquation.of(backend.data, dependence, backend.runtime.threads)
-    (line,) = factor_kernels(sample, ["linear"], settings.trend)
+    families = list_families(sample, ["linear"], settings.trend)
+    (line,) = weigh_kernels(families, sample, settings, partial(Pilot.at_resolution, sample))
     stage = learn_instruments(backend, sample, [line.factor], for_a_line=True)
     moved = stage.equation.moments.preview(stage.select)[0].n_linear
     if moved < sample.n_treatments:
@@ -27,5 +31,4 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
             f"{sample.n_treatments} treatment(s) separately, and these move {moved}; add "
             "instruments or drop a treatment"
         )
-    priors = scale_kernels([line], stage.sample, settings.trend, stage.sample_instruments)
-    return Estimate("2sls", *fit_reweighted(stage, priors, settings, guarded=False))
+    return Estimate("2sls", *fit_reweighted(stage, [line], settings, guarded=False))

@@ -16,12 +16,9 @@ from .._runtime import Runtime
 from .._types import Floats
 from .features import few_raw_instruments
 from .predictions import Learned
-from .repeats import count_splits
+from .repeats import count_splits, most_splits
 from .splitting import Splitter
 
-_SECONDS_PER_CELL = 2e-8
-_DOUBLING_CONTROLS = 50
-"""Regressing out this many controls about doubles what a learner costs."""
 _BATCH_ROWS = 50_000
 
 
@@ -40,7 +37,7 @@ def cross_fit(
     rows, folds, cells = splitter.rows, splitter.folds, int(np.prod(splitter.shape))
     raw = few_raw_instruments(equation) if folds > 1 else equation.inputs[:, :0]
     n, k = rows.targets.shape
-    d, width = equation.n_treatments, int(np.prod(rows.features.shape[1:]))
+    d = equation.n_treatments
     running = _RunningMean(rows.weights, np.zeros((k, k)))
     names: Counter[str] = Counter()
     scores: dict[str, float] = {}
@@ -57,15 +54,13 @@ def cross_fit(
             running.add(equation.moments.absorb(predicted, overwrite=True))
         if running.count == 1:
             scores = mean_scores(predictors)
-            learner = max(predictors, key=lambda predictor: predictor.cost).learner
+            learner = max(predictors, key=lambda predictor: predictor.is_slow).learner
         if splits is not None:
             wanted = splits
         elif folds > 1 and running.count == wanted:
-            cost = sum(predictor.cost for predictor in predictors) / batch
-            cost *= 1 + rows.basis.shape[1] / _DOUBLING_CONTROLS
-            cost += _SECONDS_PER_CELL * n * (k + rows.basis.shape[1])
+            most = most_splits(rows, slow=any(predictor.is_slow for predictor in predictors))
             predicted, scatter = rows.expand(running.mean[:, :d]), np.diag(running.scatter)[:d]
-            wanted = count_splits(equation, raw, predicted, scatter, running.count, cost, width)
+            wanted = count_splits(equation, raw, predicted, scatter, running.count, most)
             if (
                 running.count == 1 < wanted
                 and rival

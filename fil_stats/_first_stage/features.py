@@ -11,12 +11,11 @@ from scipy import sparse
 from .._absorb import FixedEffects
 from .._data import Data
 from .._moments.equation import Equation
+from .._moments.sieve import FEW_INSTRUMENTS
 from .._moments.sums import Columns
 from .._types import Features, Floats
 
 _SWEPT_CELLS = 100_000_000
-FEW_INSTRUMENTS = 3
-"""Up to this many raw instruments are used as they are, beside what is learned."""
 
 
 def first_stage_features(data: Data, effects: FixedEffects | None = None) -> Features:
@@ -51,5 +50,4 @@ def _beside(instruments: Features, modifiers: NDArray[Any] | None) -> Features:
 
 def few_raw_instruments(equation: Equation) -> Columns:
     """The raw instruments given the controls, if they are few; otherwise no columns."""
-    are_few = equation.n_instruments is not None and equation.n_instruments <= FEW_INSTRUMENTS
-    return equation.raw_instruments() if are_few else equation.inputs[:, :0]
+    return equation.raw_instruments() if equation.has_few_instruments else equation.inputs[:, :0]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -16,13 +16,14 @@ from .._learners.linear import Linear
 from .._learners.protocol import Learner
 from .._linalg import SPANNED
 from .._moments.equation import Equation, LocalEquation
+from .._moments.sieve import FEW_INSTRUMENTS
 from .._moments.sums import Columns
 from .._runtime import Runtime
 from .._types import Floats
 from .collapsing import TrainingRows, collapse
 from .controls import AddedControls
 from .crossfit import cross_fit
-from .features import FEW_INSTRUMENTS, first_stage_features
+from .features import first_stage_features
 from .folds import Blocking
 from .jackknife import has_closed_form, jackknife, jackknife_if_as_good
 from .predictions import Learned
@@ -45,6 +46,8 @@ class Backend:
     added: AddedControls
     rng: np.random.Generator
     runtime: Runtime
+    refinements: int = field(default=0, kw_only=True)
+    """How many coarser fits the instruments have shown to fit badly."""
 
     def predict(
         self, sample: LocalEquation, targets: Targets, factors: Sequence[KernelFactor]
@@ -99,7 +102,6 @@ class Instrumented:
     """The rows in memory. If that is all of them, it is ``equation`` itself."""
     select: Callable[[], tuple[Instruments, FirstStageFit]]
     """Screens the instruments. It is deferred, so that it can share a pass with other sums."""
-    sample_instruments: Floats
 
 
 def learn_instruments(
@@ -117,14 +119,15 @@ def learn_instruments(
     _check_treatments_vary(sample, data)
     learned = backend.predict(sample, targets, factors)
 
+    refined = backend.refinements > 0
+
     def screened() -> tuple[Instruments, FirstStageFit]:
-        instruments = screen(learned)
+        instruments = screen(learned, functions=refined or bool(sample.resolution), outcome=refined)
         record = replace(FirstStageFit.of(learned, instruments, backend.added), least_squares=plain)
         return instruments.for_a_line() if for_a_line else instruments, record
 
     select = learned.equation.moments.defer(screened)
-    in_sample = select()[0].columns if learned.in_sample is None else learned.in_sample
-    return Instrumented(learned.equation, sample, select, in_sample)
+    return Instrumented(learned.equation, sample, select)
 
 
 def _extra_treatments(data: Data, folds: int) -> Floats | None:

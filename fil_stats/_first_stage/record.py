@@ -38,10 +38,12 @@ class FirstStageFit:
     rows: Ints | None = None
     """The rows that gave moments, if not all of them."""
     nested: bool = False
+    resolution: int | None = None
+    """How many fine components of the treatments were predicted, if the estimator chose that."""
 
     @classmethod
     def of(cls, learned: Learned, instruments: Instruments, added: AddedControls) -> FirstStageFit:
-        kept = [*range(learned.equation.n_treatments), -1]
+        kept, resolution = [*range(learned.equation.n_treatments), -1], learned.equation.resolution
         return cls(
             instruments=instruments.columns,
             instrument_noise=instruments.noise,
@@ -56,6 +58,7 @@ class FirstStageFit:
             scores=learned.scores,
             added=added,
             nested=learned.nested,
+            resolution=None if resolution is None else resolution.count,
         )
 
     @property

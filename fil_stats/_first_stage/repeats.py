@@ -6,15 +6,26 @@ import numpy as np
 
 from .._moments.equation import LocalEquation
 from .._types import Floats
+from .collapsing import TrainingRows
 
 _MAX_SPLITS = 40
+_TRIAL_SPLITS = 4
+"""What a slow learner or a large table gets, and what shows that a learner has found nothing."""
+_CELLS = 1_000_000
+"""Further splits may read this many nonzero cells of the instruments and controls in all."""
 _SEED_NOISE = 0.12
 """The deviation of an estimate from seed to seed that repeats aim for, in standard errors."""
-_BUDGET_SECONDS = 20.0
-"""What repeats may cost, by the learners' own estimates. A clock would make results vary."""
-_FREE_SECONDS = 0.05
-_TRIAL_SPLITS = 4
-_CLEARLY_STRONG = 100.0
+_PARAMETERS = 30
+"""A generous count of a learner's parameters, beside one for each column."""
+
+
+def most_splits(rows: TrainingRows, *, slow: bool) -> int:
+    """It goes by the size of the table, since a clock would make results vary."""
+    features = rows.features
+    cells = rows.basis.size + (
+        np.count_nonzero(features) if isinstance(features, np.ndarray) else features.nnz
+    )
+    return _TRIAL_SPLITS if slow else int(np.clip(_CELLS // cells, _TRIAL_SPLITS, _MAX_SPLITS))
 
 
 def count_splits(
@@ -23,30 +34,25 @@ def count_splits(
     predicted: Floats,
     scatter: Floats,
     done: int,
-    cost: float,
-    n_features: int,
+    most: int,
 ) -> int:
-    """The splits wanted, after ``done`` of them at ``cost`` seconds each.
+    """The splits wanted, after ``done`` of them and up to ``most``.
 
     ``predicted`` is their mean prediction of the treatments, and ``scatter`` each treatment's sum
     of squares about it.
     """
-    affordable = min(int(_BUDGET_SECONDS / cost), _MAX_SPLITS)
-    free = min(int(_FREE_SECONDS / cost), 2 * _TRIAL_SPLITS)
     if done == 1:
-        # One split cannot show how splits differ. Its strength, against a generous count of the
-        # learner's parameters, says whether a second is worth its cost.
+        # One split cannot show how splits differ, so its strength says whether to try a second.
         strength = _strength(equation, predicted, equation.treatments).min()
-        unsettled = 30 + n_features > _SEED_NOISE**2 * strength and affordable > 0
-        return max(2 if unsettled or strength < _CLEARLY_STRONG else 1, free)
+        return 1 + int(_PARAMETERS + (equation.n_instruments or 0) > _SEED_NOISE**2 * strength)
     added = _strength(
         equation, *(equation.unexplained(each, raw) for each in (predicted, equation.treatments))
     )
     if done >= _TRIAL_SPLITS and added.max() < 1:
-        return free  # Screening will drop these predictions, whatever further splits show.
+        return done  # Screening will drop these predictions, whatever further splits show.
     size = np.diag(equation.moments.inner(predicted, predicted)).clip(np.finfo(float).tiny)
     needed = np.ceil(2 * np.max(scatter / size) / (done - 1) / _SEED_NOISE**2)
-    return max(int(min(needed, affordable, max(2 * done, _TRIAL_SPLITS))), free)
+    return int(min(needed, most, max(2 * done, _TRIAL_SPLITS)))
 
 
 def _strength(equation: LocalEquation, predicted: Floats, actual: Floats) -> Floats:

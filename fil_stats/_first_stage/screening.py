@@ -15,7 +15,8 @@ from .._moments.sums import Columns
 from .._types import Floats
 from .predictions import Learned
 
-_THRESHOLD = 2.0
+THRESHOLD = 2.0
+"""The t statistic that an instrument must reach."""
 _AT_ONCE = 4
 
 
@@ -41,26 +42,62 @@ class Instruments:
         return replace(self, columns=self.columns[:, first], noise=noise, errors=errors)
 
 
-def screen(learned: Learned) -> Instruments:
-    """Add to the raw instruments the predictions of the treatments, then of functions of them."""
-    columns = learned.raw
+def screen(learned: Learned, *, functions: bool = False, outcome: bool = False) -> Instruments:
+    """Add to the raw instruments the predictions of the treatments, then of functions of them.
+
+    Between the two may come ``functions`` of the raw instruments. With ``outcome``, whatever
+    predicts the outcome is kept too.
+    """
+    columns, moments = learned.raw, learned.equation.moments
     k, d = learned.predictions.shape[1], learned.equation.n_treatments
-    loadings, n_linear = np.zeros((k, columns.shape[1])), 0
-    for block in (slice(0, d), slice(d, k - 1)):
-        directions, overlap = _principal(learned, block, columns)
-        combined = directions - loadings @ overlap
-        if learned.out_of_fold or block.start > 0:
-            kept = _predictive(learned, columns, directions, overlap, combined)
-            directions, overlap, combined = directions[:, kept], overlap[:, kept], combined[:, kept]
-        # The columns so far are carried along in one product, which spares a copy of the new ones.
-        carried = np.eye(columns.shape[1])
-        directions = np.pad(directions, [(0, 0), (len(carried), 0)])
-        columns = _components(learned, columns, directions, np.hstack([-carried, overlap]))
-        loadings = np.hstack([loadings, combined])
-        n_linear = columns.shape[1] if block.start == 0 else n_linear
+    columns, loadings = _extend(learned, slice(0, d), columns, np.zeros((k, columns.shape[1])))
+    n_linear = columns.shape[1]
+    if functions and (telling := _telling_functions(learned, columns, outcome=outcome)).shape[1]:
+        columns = moments.stack([columns, telling])
+        loadings = np.pad(loadings, [(0, 0), (0, telling.shape[1])])
+    columns, loadings = _extend(learned, slice(d, k - 1), columns, loadings)
+    if outcome:
+        columns, loadings = _extend(learned, slice(k - 1, k), columns, loadings)
     noise = loadings.T @ learned.noise @ loadings
     errors = _errors(learned, loadings, columns) if noise.any() else None
     return Instruments(columns, learned.raw.shape[1], n_linear, noise, errors)
+
+
+def _extend(
+    learned: Learned, block: slice, columns: Columns, loadings: Floats
+) -> tuple[Columns, Floats]:
+    """``columns`` and what a block of predictions adds, with their ``loadings`` on the targets."""
+    directions, overlap = _principal(learned, block, columns)
+    combined = directions - loadings @ overlap
+    if learned.out_of_fold or block.start > 0:
+        kept = _predictive(learned, columns, directions, overlap, combined)
+        directions, overlap, combined = directions[:, kept], overlap[:, kept], combined[:, kept]
+    # The columns so far are carried along in one product, which spares a copy of the new ones.
+    carried = np.eye(columns.shape[1])
+    directions = np.pad(directions, [(0, 0), (len(carried), 0)])
+    columns = _components(learned, columns, directions, np.hstack([-carried, overlap]))
+    return columns, np.hstack([loadings, combined])
+
+
+def _telling_functions(learned: Learned, columns: Columns, *, outcome: bool) -> Columns:
+    """The raw instruments' functions, up to the last that predicts the treatments' functions.
+
+    Each is tested against those that are about as smooth as itself, or smoother, and gains what
+    its chi-squared statistic has beyond the threshold, in deviations above the mean.
+    """
+    equation, moments = learned.equation, learned.equation.moments
+    if not (functions := equation.instrument_functions()).shape[1]:
+        return functions
+    given = equation.projection.including(columns)
+    functions = given.orthonormalize_in_order(functions)
+    k = learned.targets.shape[1]
+    order = np.eye(k)[:, [k - 1] * outcome + list(range(k - 1))]
+    targets, gains = given.orthonormalize_in_order(learned.targets @ order), [0.0]
+    for j, loadings in enumerate(moments.inner(functions, targets)):
+        count = min(outcome + j + 3 * equation.n_treatments, len(loadings))
+        t = t_statistic(learned, functions[:, j], targets[:, :count] @ loadings[:count], 0.0)
+        gains.append(t**2 - count - THRESHOLD * np.sqrt(2 * count))
+    return functions[:, : int(np.cumsum(gains).argmax())]
 
 
 def t_statistic(learned: Learned, instrument: Columns, target: Columns, noise: float) -> float:
@@ -108,7 +145,7 @@ def _predictive(
         components = _components(learned, columns, directions[:, some], overlap[:, some])
         errors = _errors(learned, combined[:, some], columns)
         kept += [
-            t_statistic(learned, components[:, j], errors[:, j], each) > _THRESHOLD
+            t_statistic(learned, components[:, j], errors[:, j], each) > THRESHOLD
             for j, each in enumerate(noise[some])
         ]
     return kept

@@ -38,7 +38,7 @@ def build_targets(
         if extra is None
         else np.vstack([equation.inputs, equation.input_scaling(extra)])
     )
-    columns = equation.nonlinear_basis(x, equation.n_components) if nonlinear else x[:, :0]
+    columns = equation.nonlinear_basis(x, equation.n_targets) if nonlinear else x[:, :0]
     variance = d + np.einsum("ij,ij->", columns, columns) / len(x)
     columns = np.column_stack([x, columns, np.zeros(len(x))])
     columns[:n, -1] = (equation.outcome - equation.level) * _OUTCOME_SCALE / equation.outcome_scale

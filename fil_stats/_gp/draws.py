@@ -38,8 +38,9 @@ class _ComponentDraws:
 
     def remainder(self, x: Floats, derivative: int | None, features: Floats) -> Floats:
         """Prior draws less their interpolants at the pivots."""
-        prior, interpolant = self._prior
-        return (prior(x, derivative) - features @ interpolant) * self.amplitudes
+        (prior, interpolant), factor = self._prior, self.component.factor
+        drawn = factor.chained(prior(factor.place(x), derivative), x, derivative)
+        return (drawn - features @ interpolant) * self.amplitudes
 
 
 class CurveDraws:

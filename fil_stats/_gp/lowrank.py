@@ -11,10 +11,13 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from threading import RLock
 
+import numpy as np
+
 from .. import _core
 from .._runtime import blas_controller
 from .._types import Floats, Ints
 from .kernels import KernelShape
+from .warp import Warp
 
 _BLAS_SETTING = RLock()
 
@@ -24,13 +27,14 @@ class KernelFactor:
     """Features ``psi(x) = cholesky^-1 k(pivots, x)``, whose inner products approximate ``k``.
 
     ``error`` is the largest variance that they miss among the points factored, relative to the
-    largest prior variance there.
+    largest prior variance there. With a ``warp`` the kernel acts on ``warp(x)``, as do the pivots.
     """
 
     shape: KernelShape
     pivots: Floats
     cholesky: Floats
     error: float
+    warp: Warp | None = None
 
     @property
     def rank(self) -> int:
@@ -39,7 +43,24 @@ class KernelFactor:
 
     def features(self, x: Floats, derivative: int | None = None) -> Floats:
         """``psi(x)``, of shape ``(n, rank)``."""
-        return _core.features(_spec(self), x, derivative)
+        features = _core.features(_spec(self), self.place(x), derivative)
+        return self.chained(features, x, derivative)
+
+    def place(self, x: Floats) -> Floats:
+        """``x`` on the kernel's own scale."""
+        return x if self.warp is None else self.warp(x)
+
+    def chained(self, values: Floats, x: Floats, derivative: int | None) -> Floats:
+        """Rows of derivatives on the kernel's own scale, as derivatives in ``x``."""
+        if self.warp is None or derivative is None:
+            return values
+        rate = self.warp.rate(x, derivative)
+        return values * (rate if values.ndim == 1 else rate[:, None])
+
+    def variance(self, x: Floats, derivative: int | None = None) -> Floats:
+        """The prior variance of the curve, or of its slope, at each row."""
+        rate = self.chained(np.ones(len(x)), x, derivative)
+        return self.shape.diagonal(self.place(x), derivative) * rate**2
 
 
 @dataclass(frozen=True)
@@ -82,8 +103,13 @@ def moment_sums(
     threads: int = 1,
 ) -> list[Floats]:
     """``left' psi(x)``, of shape ``(q, rank)``, for every factor in one pass over the rows."""
+    sums: dict[int, Floats] = {}
     with _quiet_blas(threads):
-        return _core.moment_sums([_spec(f) for f in factors], x, left, derivative, threads)
+        for group, first in _by_warp(factors):
+            specs, scaled = [_spec(factors[j]) for j in group], first.chained(left, x, derivative)
+            found = _core.moment_sums(specs, first.place(x), scaled, derivative, threads)
+            sums.update(zip(group, found, strict=True))
+    return [sums[j] for j in range(len(factors))]
 
 
 def evaluate(
@@ -95,8 +121,15 @@ def evaluate(
     threads: int = 1,
 ) -> Floats:
     """The sum over factors of ``psi(x) @ coefficients``, of shape ``(n,)``."""
+    if len(coefficients) != len(factors):
+        raise ValueError(f"{len(coefficients)} coefficient vectors for {len(factors)} factors")
+    total = np.zeros(len(x))
     with _quiet_blas(threads):
-        return _core.evaluate([_spec(f) for f in factors], coefficients, x, derivative, threads)
+        for group, first in _by_warp(factors):
+            specs, own = [_spec(factors[j]) for j in group], [coefficients[j] for j in group]
+            values = _core.evaluate(specs, own, first.place(x), derivative, threads)
+            total += first.chained(values, x, derivative)
+    return total
 
 
 def cross_products(
@@ -119,6 +152,14 @@ def solve_batch(
     with _quiet_blas(threads):
         solved = _core.solve_batch(designs, response, variances, threads)
     return [Solution(*parts) for parts in solved]
+
+
+def _by_warp(factors: Sequence[KernelFactor]) -> list[tuple[list[int], KernelFactor]]:
+    """The places of the factors that share each scale, and one of them."""
+    groups: dict[int, list[int]] = {}
+    for j, factor in enumerate(factors):
+        groups.setdefault(id(factor.warp), []).append(j)
+    return [(group, factors[group[0]]) for group in groups.values()]
 
 
 def _spec(factor: KernelFactor) -> tuple[tuple[str, Floats, int], Floats, Floats]:

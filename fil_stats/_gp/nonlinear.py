@@ -1,61 +1,98 @@
-"""The ways in which a smooth curve most often departs from a line."""
+"""The ways in which a curve most often departs from a line, from the smoothest on."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._linalg import regress, row_blocks
+from .._linalg import SPANNED, regress, row_blocks
 from .._types import Floats
-from .kernels import RBF, KernelShape, shape_of
-from .support import Accuracy, Support, factor_for
+from .kernels import RBF, Matern
+from .lowrank import KernelFactor
+from .support import Accuracy, Support
 
-_LENGTH = 0.7
-_ACCURACY = Accuracy(1e-4, 1e-4, 150)
+PILOT_ROWS = 50_000
+"""The most rows that choose a resolution. With more, only a lack of fit can raise it."""
+_SMOOTH_LENGTH = 0.7
 _LEADING_SCALE = 0.7
 
 
 @dataclass(frozen=True)
 class NonlinearBasis:
-    """The principal components of an RBF prior less its straight lines, the largest first."""
+    """The principal components of a prior less its straight lines, the largest first."""
 
-    shape: KernelShape
-    pivots: Floats
+    factor: KernelFactor
     mixing: Floats
     slopes: Floats
 
     @classmethod
-    def of(cls, support: Support, threads: int = 1) -> NonlinearBasis:
-        shape = shape_of(RBF(), _LENGTH * support.median_distance)
-        factor = factor_for(shape, support.covering_points, _ACCURACY, threads)
+    def smooth(cls, support: Support, threads: int = 1) -> NonlinearBasis:
+        """Of an RBF prior, which has about a dozen, each at its own size."""
+        accuracy = Accuracy(1e-4, 1e-4, 150)
+        (factor,) = support.factors([(RBF(), _SMOOTH_LENGTH)], accuracy, threads)
+        return cls._of(support, factor, lambda values: values[:1].clip(1e-8))
+
+    @classmethod
+    def fine(cls, support: Support, threads: int = 1, count: int | None = None) -> NonlinearBasis:
+        """Of a Matérn prior on the scale of ranks, good for ``count`` or all that the rows can use.
+
+        The variance of the j-th falls only as 1 / j, so that a learner attends to them all.
+        """
+        accuracy = Accuracy(0.0, 1e-12, 2 * (count or most_components(*support.inputs.shape)))
+        (factor,) = support.factors([(Matern(nu=1.5), 1.0)], accuracy, threads, support.ranks)
+        return cls._of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
+
+    @classmethod
+    def _of(
+        cls, support: Support, factor: KernelFactor, divisors: Callable[[Floats], Floats]
+    ) -> NonlinearBasis:
+        """From the components' variances, ``divisors`` gives what to divide them by."""
         sample = support.inputs[support.typical_rows]
         features = factor.features(sample)
         slopes = regress(_line(sample), features)
         features -= _line(sample) @ slopes
         values, vectors = np.linalg.eigh(features.T @ features / len(sample))
-        leading = np.flatnonzero(values > 1e-8)[::-1]
-        rotation = vectors[:, leading] * (_LEADING_SCALE / np.sqrt(max(values[-1], 1e-8)))
+        leading = np.flatnonzero(values > SPANNED)[::-1]
+        rotation = vectors[:, leading] * (_LEADING_SCALE / np.sqrt(divisors(values[leading])))
         # An eigenvector's sign is arbitrary, and rounding must not flip what the learner sees.
         skew = (sample.sum(axis=1) + 1) ** 3 @ (features @ rotation)
         rotation *= np.where(skew < 0, -1.0, 1.0)
         # Solving for the rotation once is cheaper than solving for every row's features.
         mixing = solve_triangular(factor.cholesky, rotation, trans="T", lower=True)
-        return cls(shape, factor.pivots, mixing, slopes @ rotation)
+        return cls(factor, mixing, slopes @ rotation)
+
+    @property
+    def size(self) -> int:
+        return int(self.mixing.shape[1])
 
     def __call__(self, x: Floats, count: int) -> Floats:
         """Up to ``count`` components at the standard inputs ``x``."""
-        mixing, slopes = self.mixing[:, :count], self.slopes[:, :count]
+        factor, mixing, slopes = self.factor, self.mixing[:, :count], self.slopes[:, :count]
         components = np.empty((len(x), mixing.shape[1]))
         for rows in row_blocks(len(x), len(mixing)) if mixing.size else ():
-            kernels = self.shape.matrix(x[rows], self.pivots)
+            kernels = factor.shape.matrix(factor.place(x[rows]), factor.pivots)
             components[rows] = kernels @ mixing - _line(x[rows]) @ slopes
         return components
 
 
-def count_components(units: int, treatments: int) -> int:
-    """More independent rows can support finer detail."""
+@dataclass(frozen=True)
+class Resolution:
+    """How many of a basis's components a fit works with."""
+
+    basis: NonlinearBasis
+    count: int
+
+
+def most_components(rows: int, treatments: int) -> int:
+    """The cube root is the rate for a curve with one derivative."""
+    return round(2.5 * treatments * float(np.cbrt(min(rows, PILOT_ROWS))))
+
+
+def count_smooth_components(units: int, treatments: int) -> int:
+    """For the estimators that do not choose a resolution."""
     return int(np.clip(round(units**0.25), 4, 12)) + 4 * min(treatments - 1, 3)
 
 

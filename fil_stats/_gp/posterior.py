@@ -170,7 +170,7 @@ class Posterior:
         features, remainders = [], []
         for part in self.components:
             psi = part.factor.features(x, points.derivative)
-            left = part.factor.shape.diagonal(x, points.derivative) - np.sum(psi**2, axis=1)
+            left = part.factor.variance(x, points.derivative) - np.sum(psi**2, axis=1)
             features.append(psi * unit)
             remainders.append(np.maximum(left, 0.0) * unit**2)
         return Functionals(self.design(points), tuple(features), tuple(remainders))
@@ -180,9 +180,10 @@ class Posterior:
         a, b = self.inputs(start.inputs), self.inputs(end.inputs)
         features, remainders = [], []
         for part in self.components:
-            shape = part.factor.shape
-            psi = part.factor.features(b) - part.factor.features(a)
-            prior = shape.diagonal(a) + shape.diagonal(b) - 2 * np.diag(shape.matrix(a, b))
+            factor = part.factor
+            psi = factor.features(b) - factor.features(a)
+            shared = np.diag(factor.shape.matrix(factor.place(a), factor.place(b)))
+            prior = factor.variance(a) + factor.variance(b) - 2 * shared
             features.append(psi)
             remainders.append(np.maximum(prior - np.sum(psi**2, axis=1), 0.0))
         linear = self.design(end) - self.design(start)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._types import Floats, Ints
-from .kernels import KernelShape, median_distance
+from .kernels import Kernel, KernelShape, median_distance, shape_of
 from .lowrank import KernelFactor, factorize
+from .warp import Warp
 
 _BULK_POINTS = 2000
 _TAIL_POINTS = 12
@@ -45,6 +47,27 @@ class Support:
     @cached_property
     def median_distance(self) -> Floats:
         return median_distance(self.inputs, self.weights)
+
+    @cached_property
+    def ranks(self) -> Warp:
+        x = self.inputs
+        return Warp.to_ranks(np.vstack([x[self.typical_rows], x.min(axis=0), x.max(axis=0)]))
+
+    def factors(
+        self,
+        menu: Sequence[tuple[Kernel, float]],
+        accuracy: Accuracy,
+        threads: int,
+        warp: Warp | None = None,
+    ) -> list[KernelFactor]:
+        """Kernels at lengthscales in median distances, on the inputs' own scale or a warp's."""
+        if warp is None:
+            median, points = self.median_distance, self.covering_points
+        else:
+            median = median_distance(warp(self.inputs[self.typical_rows]))
+            points = warp(self.covering_points)
+        shapes = (shape_of(kernel, length * median) for kernel, length in menu)
+        return [replace(factor_for(each, points, accuracy, threads), warp=warp) for each in shapes]
 
     @cached_property
     def covering_points(self) -> Floats:

@@ -8,18 +8,16 @@ from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._linalg import inverse_root
 from .._moments.equation import Equation
-from .._moments.sandwich import Sandwich
-from .._types import Floats
-from .hypothesis import IN_SAMPLE, InapplicableError, ScoreTest
+from .hypothesis import IN_SAMPLE, InapplicableError, Scores, ScoreTest
 
 
-def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple[Floats, Sandwich]:
+def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Scores:
     """Durbin's test: without confounding, the first stage adds nothing to a regression on x."""
     stage, moments = estimate.first_stage, equation.moments
     if stage.may_overfit:
         raise InapplicableError(IN_SAMPLE)
-    nonlinear = equation.nonlinear(0 if settings.is_linear else 2 * equation.n_components)
-    curve = equation.projection.orthonormalize(moments.stack([equation.inputs, nonlinear]))
+    count = 0 if settings.is_linear else 2 * equation.n_targets
+    curve = equation.projection.orthonormalize(equation.curves(count))
     regression = equation.projection.including(curve)
     columns = regression.orthonormalize(stage.treatment_predictions(equation))
     if not columns.shape[1]:
@@ -27,7 +25,7 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple
     residuals = equation.unexplained(equation.response, curve)
     sandwich = replace(equation.sandwich, parameters=regression.rank + moments.absorbed_dof)
     whiten = inverse_root(sandwich.variance(columns, residuals)).T
-    return whiten @ moments.inner(columns, residuals), sandwich
+    return Scores(whiten @ moments.inner(columns, residuals), sandwich)
 
 
 EXOGENEITY = ScoreTest("Exogeneity test", "the treatment is not confounded", _scores)

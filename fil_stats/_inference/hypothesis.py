@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincc
@@ -11,12 +12,17 @@ from scipy.special import betaincc
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
+from .._first_stage.screening import Instruments
+from .._modifiers.equation import ModifiedEquation
+from .._modifiers.interactions import interact
 from .._moments.equation import Equation
 from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
 from .._types import Floats
 
 IN_SAMPLE = "the instruments were learned on the rows that would test them; fit with folds=2"
+TOO_WEAK = "the instruments are too weak to estimate the errors"
+USED_UP = "the curve uses up all that the instruments say"
 
 MAX_RAW_COLUMNS = 500
 MAX_RAW_CELLS = 20_000_000
@@ -64,25 +70,35 @@ class InapplicableError(Exception):
     """A procedure does not apply to a fit, for the reason given."""
 
 
+class Scores(NamedTuple):
+    """Whitened moments, whose sum of squares is chi-squared under the null."""
+
+    values: Floats
+    sandwich: Sandwich
+    df: int | None = None
+    """By default, their number."""
+
+
 @dataclass(frozen=True)
 class ScoreTest:
-    """A test that some scores, independent and standard normal under the null, have mean zero."""
+    """A test that some scores have mean zero."""
 
     name: str
     null: str
-    scores: Callable[[Equation, Estimate, Settings], tuple[Floats, Sandwich]]
+    scores: Callable[[Equation, Estimate, Settings], Scores]
 
     def __call__(
         self, equation: Equation, estimate: Estimate, settings: Settings
     ) -> HypothesisTest:
         try:
-            scores, sandwich = self.scores(equation, estimate, settings)
+            scores, sandwich, df = self.scores(equation, estimate, settings)
         except InapplicableError as reason:
             return self.declined(str(reason))
-        statistic, df = float(scores @ scores), len(scores)
-        if df >= sandwich.dof:
+        statistic, df = float(scores @ scores), df or len(scores)
+        if len(scores) >= sandwich.dof:
             return self.declined(
-                f"{sandwich.units} independent rows or clusters are too few for {df} restrictions"
+                f"{sandwich.units} independent rows or clusters are too few for {len(scores)} "
+                "restrictions"
             )
         pvalue = score_pvalue(statistic, df, sandwich.dof)
         return HypothesisTest(self.name, self.null, statistic, pvalue, df)
@@ -131,3 +147,9 @@ def testable_instruments(equation: Equation, stage: FirstStageFit) -> Columns | 
     ):
         return None
     return equation.raw_instruments(_MAX_LEAST_SQUARES_CELLS if plain else MAX_RAW_CELLS)
+
+
+def moment_instruments(equation: Equation, stage: FirstStageFit) -> Instruments:
+    """The fit's instruments or, with modifiers, their products with functions of those."""
+    own = Instruments(stage.instruments, stage.n_raw, stage.n_linear, stage.instrument_noise)
+    return interact(equation, own) if isinstance(equation, ModifiedEquation) else own

@@ -6,42 +6,74 @@ import numpy as np
 
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
+from .._first_stage.record import FirstStageFit
 from .._linalg import inverse_root
+from .._modifiers.equation import ModifiedEquation
+from .._modifiers.interactions import slope_features
+from .._modifiers.selection import products
 from .._moments.equation import Equation
-from .._moments.sandwich import Sandwich
 from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,
     InapplicableError,
+    Scores,
     ScoreTest,
     combined,
+    moment_instruments,
     orthogonal_complement,
     variance_by_error,
 )
 
 _DIRECTIONS = 3
+_NO_SHAPE = "this first stage identifies at most a slope"
 
 
-def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple[Floats, Sandwich]:
+def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Scores:
     """The line, against the smooth departures from it that the instruments would best reveal."""
     stage, inner = estimate.first_stage, equation.moments.inner
     if stage.may_overfit:
         raise InapplicableError(IN_SAMPLE)
-    phi, x, d = stage.instruments, equation.treatments, equation.n_treatments
-    nonlinear = equation.nonlinear(equation.n_components)
+    phi, d = stage.instruments, equation.n_treatments
+    nonlinear = equation.nonlinear(equation.n_targets)
     if phi.shape[1] <= d or not nonlinear.shape[1] or not stage.strength.is_identified:
-        raise InapplicableError("this first stage identifies at most a slope")
+        raise InapplicableError(_NO_SHAPE)
 
-    design, moments = inner(phi, x), inner(phi, equation.response)
+    if isinstance(equation, ModifiedEquation):
+        phi, whiten = _given_changing_slopes(equation, stage)
+    else:
+        whiten = _given_line(equation, stage)
+    if not len(whiten):
+        raise InapplicableError(_NO_SHAPE)
+    directions = np.linalg.svd(whiten @ inner(phi, nonlinear), full_matrices=False)[0]
+    scores = directions[:, : _DIRECTIONS * d].T @ whiten @ inner(phi, equation.response)
+    return Scores(scores, equation.sandwich)
+
+
+def _given_changing_slopes(
+    equation: ModifiedEquation, stage: FirstStageFit
+) -> tuple[Floats, Floats]:
+    """The products, and rows that whiten their moments and ignore every line at every modifier."""
+    phi, inner = moment_instruments(equation, stage).columns, equation.moments.inner
+    features = slope_features(equation, stage.instruments.shape[1] - stage.n_linear)[0]
+    lines = equation.projection.orthonormalize(products(features, equation.unmodified.inputs))
+    residuals = equation.unexplained(equation.response, lines)
+    whiten = inverse_root(equation.sandwich.variance(phi, residuals)).T
+    slopes = np.linalg.lstsq(whiten @ inner(phi, lines), whiten @ inner(phi, equation.response))[0]
+    whiten = inverse_root(equation.sandwich.variance(phi, equation.response - lines @ slopes)).T
+    return phi, orthogonal_complement(whiten @ inner(phi, lines)) @ whiten
+
+
+def _given_line(equation: Equation, stage: FirstStageFit) -> Floats:
+    """Rows that whiten the moments, under the best line's residuals, and ignore any line."""
+    phi, x, d = stage.instruments, equation.treatments, equation.n_treatments
+    design, moments = (equation.moments.inner(phi, each) for each in (x, equation.response))
     start = np.linalg.lstsq(design, moments)[0]
     errors = equation.moments.stack([equation.response - x @ start, x])
     variance = variance_by_error(equation.sandwich, phi, errors, stage.instrument_noise)
     whiten = inverse_root(combined(variance, np.eye(1 + d)[0])).T
     slopes = np.linalg.lstsq(whiten @ design, whiten @ moments)[0]
     whiten = inverse_root(combined(variance, np.r_[1, start - slopes])).T
-    whiten = orthogonal_complement(whiten @ design) @ whiten
-    directions = np.linalg.svd(whiten @ inner(phi, nonlinear), full_matrices=False)[0]
-    return directions[:, : _DIRECTIONS * d].T @ whiten @ moments, equation.sandwich
+    return orthogonal_complement(whiten @ design) @ whiten
 
 
 LINEARITY = ScoreTest("Linearity test", "the causal curve is a straight line", _scores)

@@ -9,12 +9,14 @@ from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
 from .._linalg import inverse_root
 from .._moments.equation import Equation
-from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
 from .._types import Floats
 from .hypothesis import (
     IN_SAMPLE,
+    TOO_WEAK,
+    USED_UP,
     InapplicableError,
+    Scores,
     ScoreTest,
     orthogonal_complement,
     testable_instruments,
@@ -25,13 +27,13 @@ _ABSORBED = 0.2
 """The curve has used up a moment once less than this share of its variance is sampling noise."""
 
 
-def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple[Floats, Sandwich]:
+def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Scores:
     """Hansen's J, on the moments that the fitted curve has not used up."""
     stage, moments = estimate.first_stage, equation.moments
     if equation.n_instruments is not None and equation.n_instruments <= equation.n_treatments:
         raise InapplicableError("there are no more instruments than treatments")
     if not stage.strength.is_identified:
-        raise InapplicableError("the instruments are too weak to estimate the errors")
+        raise InapplicableError(TOO_WEAK)
     if (columns := testable_instruments(equation, stage)) is not None:
         learning = np.zeros((columns.shape[1],) * 2)
     elif stage.out_of_fold:
@@ -49,8 +51,8 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> tuple
     scores = directions.T @ whiten @ moments.inner(columns, equation.response) / np.sqrt(1 + spread)
     scores = scores[1 / (1 + spread) >= _ABSORBED]
     if not len(scores):
-        raise InapplicableError("the curve uses up all that the instruments say")
-    return scores, equation.sandwich
+        raise InapplicableError(USED_UP)
+    return Scores(scores, equation.sandwich)
 
 
 def _learned_columns(equation: Equation, stage: FirstStageFit) -> tuple[Columns, Floats]:

@@ -29,8 +29,8 @@ from .cross_products import (
     storable_rows,
     stored_products,
 )
-from .fitted import SECONDS_PER_ENTRY, THREADS_PAY_SECONDS, Fitted
-from .linear import MAX_STORED_COLUMNS, Affine, Linear, linear_cost, mean_target
+from .fitted import Fitted
+from .linear import MAX_STORED_COLUMNS, Affine, Linear, is_small, mean_target
 from .networks.inputs import ColumnInputs
 from .networks.learners import MEMBERS, ConvLearner, train_ensemble
 from .networks.settings import MLP, ConvNet
@@ -68,7 +68,7 @@ class Auto:
         features = tasks[0].features
         if is_image(features):
             return ConvLearner(ConvNet()).fit(tasks, runtime)
-        serial = count_columns(features) <= 2 and linear_cost(tasks[0]) < THREADS_PAY_SECONDS
+        serial = count_columns(features) <= 2 and is_small(tasks[0])
         return side_by_side(partial(self._fit_one, runtime=runtime), tasks, runtime, serial=serial)
 
     def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
@@ -91,8 +91,7 @@ class Auto:
         design = full_expansion(scaler, values, column, highest_order(len(task.rows)))
         (products,) = stored_products(design, task, effect=design_effect(scaler, task))
         function = Affine.through(design, ridge(products), products, mean_target(task))
-        cost = 2 * linear_cost(task) + len(task.rows) * len(design.terms) * SECONDS_PER_ENTRY
-        return Fitted("sieve", function, cost, self)
+        return Fitted("sieve", function, self)
 
 
 def _ridge_is_enough(task: Task, scaler: FeatureScaler, width: int) -> bool:
@@ -123,8 +122,6 @@ class _Contest:
         self.scaler, self.products = scaler, gather(scaler, task, folds, effect=effect)
         self.support = lasso_support(self.products[-1])
         self.candidates: dict[str, Candidate] = {}
-        self.cost = linear_cost(task) + 8 * linear_cost(self.split.task)
-        self.cost += 0.015 + 8e-6 * len(positions)
 
     def add_linear(self) -> None:
         """Ridge and the lasso, each also through an index."""
@@ -156,7 +153,6 @@ class _Contest:
                 self.candidates["sieve index"] = linked
                 latest = min(latest, linked, key=self.split.loss)
             terms, gain = search.scan(self._residuals(latest))
-            self.cost += 0.01 + 1e-7 * len(task.rows) * len(design.terms)
         return self.split.loss(self._best()) < self.split.loss(before)
 
     def add_networks(self, search: Search, runtime: Runtime, *, curved: bool) -> None:
@@ -181,7 +177,7 @@ class _Contest:
         blend = Blend([(weight, each.function) for weight, each in pairs if weight.any()])
         winner = min(scores, key=scores.__getitem__)
         learner = replace(auto, networks=self._networks_paid())
-        return Fitted(winner, blend, self.cost, learner, scores)
+        return Fitted(winner, blend, learner, scores, is_slow=learner.networks)
 
     def _networks_paid(self) -> bool:
         """Whether a network explained clearly more than every cheaper candidate."""
@@ -209,13 +205,12 @@ class _Contest:
 
     def _add_network(self, name: str, settings: MLP, columns: Ints, runtime: Runtime) -> None:
         task, inputs = self.split.task, ColumnInputs(self.scaler, columns)
-        network, cost = train_ensemble(settings, task, inputs, self.split.folds, runtime)
+        network = train_ensemble(settings, task, inputs, self.split.folds, runtime)
         siblings = list(network.each_member(task.features, task.rows))
         plain = self.candidates[name] = self.split.candidate(network, siblings)
         linked = smooth(self.split, plain)
         if linked is not None:
             self.candidates[f"{name} index"] = linked
-        self.cost += cost
 
     def _best_name(self) -> str:
         return min(self.candidates, key=lambda name: self.split.loss(self.candidates[name]))

@@ -23,7 +23,7 @@ _LINEAR_SCALE = 3.0
 
 def highest_order(rows: int) -> int:
     """The order of the roughest function worth trying on this many rows."""
-    return min(int(np.rint(2.4 * np.cbrt(rows))), 40)
+    return int(np.rint(2.4 * np.cbrt(rows)))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._linalg import inverse_root
 from .._types import Features, Floats, Ints
-from .basis import full_expansion
+from .basis import full_expansion, highest_order
 from .columns import FeatureScaler, RowFunction, in_blocks
 from .cross_products import CrossProducts, Regressors, stored_products
 from .linear import Affine, mean_target
@@ -22,7 +22,6 @@ _MAX_INDICES = 2
 _INDEX_EVIDENCE = 12.0
 _INDEX_SHARE = 0.1
 _COLLINEAR = 1e-4
-_LINK_ORDER = 14
 _BLEND_STEPS = 10
 
 
@@ -192,7 +191,9 @@ def _solve(
 def _link(split: InnerSplit, index: RowFunction, unseen: Floats) -> Candidate:
     rows = np.arange(len(unseen))
     task, scaler = replace(split.task, features=unseen, rows=rows), FeatureScaler.fit(unseen, rows)
-    design = full_expansion(scaler, scaler(unseen, rows), np.arange(unseen.shape[1]), _LINK_ORDER)
+    design = full_expansion(
+        scaler, scaler(unseen, rows), np.arange(unseen.shape[1]), highest_order(len(rows))
+    )
     products = stored_products(design, task, split.folds, effect=split.effect)
     *parts, whole = (Affine.through(design, ridge(m), m, mean_target(task)) for m in products)
     values = design(unseen, rows)

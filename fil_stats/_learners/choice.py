@@ -40,25 +40,26 @@ class Choice:
         held = [assign_folds(len(t.rows), t.groups, _FOLDS, t.seed) == 0 for t in samples]
         inner = [restrict(t, np.flatnonzero(~h)) for t, h in zip(samples, held, strict=True)]
         scores: list[dict[str, float]] = [{} for _ in tasks]
-        costs = np.zeros(len(tasks))
-        for name, learner in self.learners.items():
-            for i, trial in enumerate(learner.fit(inner, runtime)):
+        slow: set[str] = set()
+        for name, each in self.learners.items():
+            for i, trial in enumerate(each.fit(inner, runtime)):
                 scores[i][name] = _score(trial, samples[i], held[i])
-                costs[i] += trial.cost
+                slow |= {name} if trial.is_slow else set()
         winners = [min(each, key=each.__getitem__) for each in scores]
         results: dict[int, Predictor] = {}
         for name in dict.fromkeys(winners):
             won = [i for i, winner in enumerate(winners) if winner == name]
             refits = self.learners[name].fit([tasks[i] for i in won], runtime)
             for i, refit in zip(won, refits, strict=True):
-                cost, left = float(costs[i] + refit.cost), self._close_to_best(scores[i])
-                results[i] = Fitted(name, refit.predict, cost, left, scores[i])
+                left = self._close_to_best(scores[i])
+                learner = Choice(left, self.name) if len(left) > 1 else left[name]
+                is_slow = not slow.isdisjoint(left)
+                results[i] = Fitted(name, refit.predict, learner, scores[i], is_slow)
         return [results[i] for i in range(len(tasks))]
 
-    def _close_to_best(self, scores: dict[str, float]) -> Learner:
+    def _close_to_best(self, scores: dict[str, float]) -> dict[str, Learner]:
         limit = (1 + _CLOSE) * min(scores.values())
-        left = {name: each for name, each in self.learners.items() if scores[name] <= limit}
-        return Choice(left, self.name) if len(left) > 1 else next(iter(left.values()))
+        return {name: each for name, each in self.learners.items() if scores[name] <= limit}
 
 
 def _score(predictor: Predictor, task: Task, held: NDArray[np.bool_]) -> float:

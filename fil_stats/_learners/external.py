@@ -13,16 +13,13 @@ import numpy as np
 from .._linalg import row_blocks
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
-from .columns import FeatureScaler, count_columns, entries_per_row
+from .columns import FeatureScaler, entries_per_row
 from .fitted import Fitted, blamed
 from .parallel import side_by_side
 from .protocol import Predictor, Task
 from .validation import bounded, unit_weights
 
 _COPIED_ENTRIES = 2**26
-# Nothing is known of the regressor, so it is costed as a forest of a hundred trees.
-_SECONDS_PER_FIT = 0.05
-_SECONDS_PER_ENTRY = 1e-5
 
 
 @dataclass(frozen=True)
@@ -69,11 +66,9 @@ class External:
         serial = bool(getattr(self.regressor, "serial", False))
         models = iter(side_by_side(work, jobs, runtime, serial=serial, openmp=True))
         predictors: list[Predictor] = []
-        for task, scaler in zip(tasks, scalers, strict=True):
+        for scaler in scalers:
             function = _Predictions([next(models) for _ in parts], scaler)
-            entries = len(task.rows) * min(count_columns(task.features), 100)
-            cost = len(parts) * (_SECONDS_PER_FIT + entries * _SECONDS_PER_ENTRY)
-            predictors.append(Fitted(self.name, function, cost, self))
+            predictors.append(Fitted(self.name, function, self, is_slow=True))
         return predictors
 
     def _many_outputs(self) -> bool:

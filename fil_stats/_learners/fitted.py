@@ -13,13 +13,6 @@ from .._types import Features, Floats, Ints
 from .columns import RowFunction, in_blocks
 from .protocol import Learner
 
-SECONDS_PER_PRODUCT = 1e-10
-"""One multiplication and addition inside a matrix product, for cost estimates."""
-SECONDS_PER_ENTRY = 5e-9
-"""Copying and scaling one number."""
-THREADS_PAY_SECONDS = 0.02
-"""Work that is shorter than this is not worth a thread."""
-
 
 @dataclass(frozen=True)
 class Fitted:
@@ -27,9 +20,9 @@ class Fitted:
 
     name: str
     function: RowFunction
-    cost: float
     learner: Learner
     scores: dict[str, float] = field(default_factory=dict)
+    is_slow: bool = False
 
     def predict(self, features: Features, rows: Ints) -> Floats:
         """Finite predictions ``(len(rows), k)`` of the targets at ``features[rows]``."""

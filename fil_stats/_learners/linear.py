@@ -18,7 +18,7 @@ from .cross_products import (
     storable_rows,
     stored_products,
 )
-from .fitted import SECONDS_PER_ENTRY, SECONDS_PER_PRODUCT, THREADS_PAY_SECONDS, Fitted
+from .fitted import Fitted
 from .parallel import side_by_side
 from .protocol import Predictor, Task
 from .solvers import Solver, lasso, least_squares, ridge
@@ -26,6 +26,7 @@ from .validation import bounded
 
 MAX_LEAST_SQUARES_COLUMNS = 5_000
 MAX_STORED_COLUMNS = 600
+_THREADED_ENTRIES = 2_000_000
 SOLVERS: dict[str, Solver] = {"linear": least_squares, "ridge": ridge, "lasso": lasso}
 
 
@@ -63,8 +64,7 @@ class Linear:
                 f"learner 'linear' takes at most {MAX_LEAST_SQUARES_COLUMNS:,} instrument "
                 f"columns, and there are {width:,}; use learner='ridge', 'lasso' or 'auto'"
             )
-        serial = linear_cost(tasks[0]) < THREADS_PAY_SECONDS
-        return side_by_side(self.fit_one, tasks, runtime, serial=serial)
+        return side_by_side(self.fit_one, tasks, runtime, serial=is_small(tasks[0]))
 
     def fit_one(self, task: Task, scaler: FeatureScaler | None = None) -> Predictor:
         """Fit one task, whose columns ``scaler`` may have measured already."""
@@ -76,7 +76,7 @@ class Linear:
             task = bounded(task, storable_rows(task.features))
             (products,) = implicit_products(scaler, task, effect=effect)
         function = Affine.through(scaler, SOLVERS[self.name](products), products, mean_target(task))
-        return Fitted(self.name, function, linear_cost(task), self)
+        return Fitted(self.name, function, self)
 
 
 def mean_target(task: Task) -> Floats:
@@ -85,10 +85,8 @@ def mean_target(task: Task) -> Floats:
     return np.asarray(weights @ task.targets / weights.sum())
 
 
-def linear_cost(task: Task) -> float:
-    """Rough seconds for one linear fit."""
-    known = task.targets.shape[1] + (0 if task.controls is None else task.controls.shape[1])
-    entries: float = entries_per_row(task.features) + known
+def is_small(task: Task) -> bool:
+    """Whether a linear fit is too little work to be worth a thread. No result depends on it."""
     width = min(count_columns(task.features), MAX_STORED_COLUMNS)
-    products: float = len(task.rows) * entries * min(entries, MAX_STORED_COLUMNS) / 3 + 5 * width**3
-    return 3e-4 + len(task.rows) * entries * SECONDS_PER_ENTRY + products * SECONDS_PER_PRODUCT
+    entries = len(task.rows) * (entries_per_row(task.features) + task.targets.shape[1])
+    return bool(entries + width**3 / 10 < _THREADED_ENTRIES)

@@ -46,8 +46,8 @@ class Predictor(Protocol):
         """The validation statistic of each learner compared; empty when there was no choice."""
 
     @property
-    def cost(self) -> float:
-        """Rough single-core seconds that the fit took, estimated from shapes and never timed."""
+    def is_slow(self) -> bool:
+        """Whether `learner` is too dear for many splits, as a network or a forest is."""
 
     @property
     def learner(self) -> Learner:

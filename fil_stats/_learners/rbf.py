@@ -12,9 +12,9 @@ from .._linalg import inverse_root
 from .._runtime import Runtime
 from .._types import Features, Floats, Ints
 from .choice import Choice
-from .columns import FeatureScaler, entries_per_row
+from .columns import FeatureScaler
 from .cross_products import design_effect, stored_products
-from .fitted import SECONDS_PER_PRODUCT, Fitted
+from .fitted import Fitted
 from .linear import Affine, mean_target
 from .parallel import side_by_side
 from .protocol import Predictor, Task
@@ -58,9 +58,7 @@ class _FixedBandwidth:
         design = _Nystrom(scaler, centres, rate, inverse_root(np.exp(-rate * distances)))
         (products,) = stored_products(design, task, effect=design_effect(scaler, task))
         function = Affine.through(design, ridge(products), products, mean_target(task))
-        m = len(distances)
-        flops = len(task.rows) * m * (entries_per_row(task.features) + m) + 5 * m**3
-        return Fitted(self.name, function, flops * SECONDS_PER_PRODUCT, self)
+        return Fitted(self.name, function, self, is_slow=True)
 
 
 KERNEL_RIDGE = Choice(

@@ -4,31 +4,25 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._first_stage.screening import Instruments
+from .._first_stage.screening import THRESHOLD, Instruments
 from .._linalg import inverse_root
 from .._moments.equation import LocalEquation
 from .._moments.sums import Columns
 from .._types import Floats
 from .basis import column_budget, leading_features
+from .equation import ModifiedEquation
 
-_LOCAL_F = 20.0
-"""The first-stage F that a product must be expected to have."""
 _NONLINEAR_SHARE = 4
 """Instruments for curvature get this many times fewer interactions than those for slopes."""
 
 
-def interact(
-    equation: LocalEquation, instruments: Instruments, standard: Floats, lengthscales: Floats
-) -> Instruments:
+def interact(equation: ModifiedEquation, instruments: Instruments) -> Instruments:
     """Products of the instruments with functions of the modifiers, a constant among them."""
     slopes, nonlinear = (
         _moved(equation, instruments),
         instruments.columns[:, instruments.n_linear :],
     )
-    shares = slopes.shape[1] + nonlinear.shape[1] / _NONLINEAR_SHARE
-    count = int(column_budget(equation) / max(shares, 1))
-    features = leading_features(standard, np.minimum(lengthscales, 2.0), count)
-    features = np.column_stack([np.ones(len(features)), features])
+    features, count = slope_features(equation, nonlinear.shape[1])
     usable = [
         _where_it_moves(equation, features, moved, equation.treatments[:, j] - moved)
         for j, moved in enumerate(slopes.T)
@@ -36,11 +30,16 @@ def interact(
     if not usable or not all(each.any() for each in usable):
         return instruments
     products = [moved[:, None] * each for moved, each in zip(slopes.T, usable, strict=True)]
-    products += [
-        column[:, None] * usable[0][:, : 1 + count // _NONLINEAR_SHARE] for column in nonlinear.T
-    ]
+    products += [column[:, None] * usable[0][:, :count] for column in nonlinear.T]
     columns = equation.projection.orthonormalize(np.hstack(products))
     return Instruments(columns, 0, 0, np.zeros((columns.shape[1],) * 2))
+
+
+def slope_features(equation: ModifiedEquation, n_nonlinear: int) -> tuple[Floats, int]:
+    """The functions that multiply a slope's instrument, and how many serve for the others."""
+    count = int(column_budget(equation) / (equation.n_treatments + n_nonlinear / _NONLINEAR_SHARE))
+    features = leading_features(equation.modifiers, np.minimum(equation.lengthscales, 2.0), count)
+    return np.column_stack([np.ones(len(features)), features]), 1 + count // _NONLINEAR_SHARE
 
 
 def _where_it_moves(
@@ -57,7 +56,7 @@ def _where_it_moves(
     squares = (local * moved[:, None]) ** 2
     signal = equation.moments.weigh(squares).sum(axis=0)
     variance = np.diag(equation.sandwich.variance(local**2 * moved[:, None], errors))
-    kept = local[:, signal**2 > _LOCAL_F * variance]
+    kept = local[:, signal**2 > THRESHOLD**2 * variance]
     return np.asarray(kept @ inner(kept, features))
 
 

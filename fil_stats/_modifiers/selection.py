@@ -121,7 +121,9 @@ def expand(columns: Floats, knots: int = _KNOTS) -> Floats:
 
 
 def products(columns: Floats, multipliers: Floats) -> Floats:
-    return (columns[:, :, None] * multipliers[:, None, :]).reshape(len(columns), -1)
+    return (columns[:, :, None] * multipliers[:, None, :]).reshape(
+        len(columns), columns.shape[1] * multipliers.shape[1]
+    )
 
 
 def added_pvalue(block: Floats, basis: Floats, errors: Floats) -> float:

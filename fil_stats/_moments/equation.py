@@ -5,22 +5,26 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from .._data.limits import check_cells
 from .._data.records import Data
-from .._gp.nonlinear import NonlinearBasis, count_components
+from .._gp.nonlinear import NonlinearBasis, Resolution, count_smooth_components
 from .._gp.posterior import Points, Posterior, Scaling
 from .._gp.support import Support, typical_rows
 from .._types import Features, Floats, Ints
 from .dependence import Dependence
 from .projection import Projection
 from .sandwich import Sandwich
+from .sieve import FEW_INSTRUMENTS, InstrumentSieve
 from .sums import Columns, Moments, RowMoments
 
 _ALL = slice(None)
 _MANY_GROUPS = 200
+_UNITS_PER_TARGET = 10
+_TARGET_CELLS = 10_000_000
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,8 @@ class Equation(ABC):
     """The treatments are this many of the inputs; any others are modifiers."""
     n_instruments: int | None
     """The raw instruments' columns; None for images."""
+    resolution: Resolution | None
+    """None where the estimator chooses none, and a few smooth components serve."""
 
     @property
     @abstractmethod
@@ -63,6 +69,14 @@ class Equation(ABC):
         """Orthonormal columns that span them given the projection; None if too many to read."""
 
     @abstractmethod
+    def instrument_functions(self) -> Columns:
+        """Those of the `InstrumentSieve`; none unless the instruments are few."""
+
+    @property
+    def has_few_instruments(self) -> bool:
+        return self.n_instruments is not None and self.n_instruments <= FEW_INSTRUMENTS
+
+    @abstractmethod
     def raw_products(self, columns: Columns) -> Floats:
         """``columns' W z``, with the raw instruments z in their own units."""
 
@@ -72,8 +86,17 @@ class Equation(ABC):
 
     @property
     def n_components(self) -> int:
-        """How many nonlinear components the rows can support."""
-        return count_components(self.sandwich.units, self.n_treatments)
+        """How many nonlinear components the fit works with."""
+        if self.resolution is not None:
+            return self.resolution.count
+        return count_smooth_components(self.sandwich.units, self.n_treatments)
+
+    @property
+    def n_targets(self) -> int:
+        """How many of them to find instruments for, as the clusters and the memory allow."""
+        smooth = count_smooth_components(self.sandwich.units, self.n_treatments)
+        room = min(self.sandwich.units // _UNITS_PER_TARGET, _TARGET_CELLS // self.moments.nobs)
+        return min(self.n_components, max(room, smooth))
 
     @cached_property
     def treatments(self) -> Columns:
@@ -90,6 +113,10 @@ class Equation(ABC):
         """The deviation of ``response``, kept positive when the controls explain everything."""
         floor = 1e-16 * self.moments.mean_square(self.outcome - self.level)
         return float(np.sqrt(max(self.moments.mean_square(self.response), floor)))
+
+    def curves(self, count: int) -> Columns:
+        """Columns that span the curves with up to ``count`` nonlinear components."""
+        return self.moments.stack([self.inputs, self.nonlinear(count)])
 
     def unexplained(self, columns: Columns, by: Columns, *, overwrite: bool = False) -> Columns:
         """The residuals of ``columns`` on the orthonormal columns ``by`` alone."""
@@ -130,13 +157,14 @@ class LocalEquation(Equation):
             control_scaling=controls,
             n_treatments=data.treatment.shape[1],
             n_instruments=data.instruments.shape[1] if data.instruments.ndim == 2 else None,
+            resolution=None,
             points=Points(data.treatment[rows], data.controls[rows]),
             support=Support(moments.inputs, moments.weights),
             instruments=data.instruments,
             rows=rows,
         )
 
-    def take(self, rows: Ints) -> LocalEquation:
+    def take(self, rows: Ints) -> Self:
         """Some of the rows, in the same standard units."""
         moments = self.moments.take(rows)
         return replace(
@@ -149,7 +177,7 @@ class LocalEquation(Equation):
             rows=np.arange(self.instruments.shape[0])[self.rows][rows],
         )
 
-    def subsample(self, count: int) -> tuple[LocalEquation, Ints | slice]:
+    def subsample(self, count: int) -> tuple[Self, Ints | slice]:
         """About ``count`` rows, chosen whatever their order, with small absorbed groups whole."""
         nobs = self.moments.nobs
         if nobs <= count:
@@ -162,7 +190,7 @@ class LocalEquation(Equation):
             rows = np.flatnonzero(np.isin(codes, typical_rows(means[:, None], wanted)))
         return self.take(rows), rows
 
-    def with_added(self, columns: Floats) -> LocalEquation:
+    def with_added(self, columns: Floats) -> Self:
         """The instruments must not predict ``columns`` either."""
         if not columns.shape[1]:
             return self
@@ -203,7 +231,9 @@ class LocalEquation(Equation):
 
     @cached_property
     def nonlinear_basis(self) -> NonlinearBasis:
-        return NonlinearBasis.of(self.support, self.moments.threads)
+        if self.resolution is not None:
+            return self.resolution.basis
+        return NonlinearBasis.smooth(self.support, self.moments.threads)
 
     def nonlinear(self, count: int) -> Floats:
         return self.nonlinear_basis(self.inputs, count) if count else self.inputs[:, :0]
@@ -219,6 +249,22 @@ class LocalEquation(Equation):
         raw = np.array(chosen, float) if isinstance(chosen, np.ndarray) else chosen.toarray()
         raw -= raw.mean(axis=0)
         return np.asarray(self.projection.orthonormalize(raw, overwrite=True))
+
+    @cached_property
+    def sieve(self) -> InstrumentSieve | None:
+        if not self.has_few_instruments or (raw := self.raw_instruments()) is None:
+            return None
+        # Each of a few columns, given the projection, lies in the span of ``raw``.
+        moved = self.moments.inner(raw, self.treatments)
+        loadings = self.raw_products(raw)
+        sizes = np.linalg.norm(loadings, axis=0).clip(np.finfo(float).tiny)
+        slopes = np.linalg.lstsq(loadings / sizes, moved)[0] / sizes[:, None]
+        return InstrumentSieve.of(self.instruments[self.rows], slopes, self.n_targets)
+
+    def instrument_functions(self) -> Floats:
+        if self.sieve is None:
+            return self.inputs[:, :0]
+        return self.sieve(self.instruments[self.rows])
 
     def raw_products(self, columns: Floats) -> Floats:
         return np.asarray(self.instruments[self.rows].T @ self.moments.weigh(columns)).T

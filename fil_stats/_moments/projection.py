@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import SPANNED, inverse_root
+from .._linalg import SPANNED, inverse_root, nested_root
 from .._types import Ints
 from .sums import Columns, Moments
 
@@ -74,6 +74,16 @@ class Projection:
             columns, overwrite = self.moments.absorb(columns, overwrite=overwrite), True
         coefficients = self.moments.inner(columns, self.basis).T / self.moments.nobs
         return self.moments.subtract(columns, self.basis, coefficients, overwrite=overwrite)
+
+    def orthonormalize_in_order(self, block: Columns) -> Columns:
+        """As `orthonormalize`, with the first columns spanning the first of ``block``.
+
+        It takes ``block`` over, to spare a copy.
+        """
+        block /= self.moments.sizes(block).clip(_TINY)
+        block = self.remove(block, overwrite=True)
+        gram = self.moments.inner(block, block) / self.moments.nobs
+        return self.moments.transform(block, nested_root(gram, SPANNED**0.5))
 
     def orthonormalize(
         self, block: Columns, floor: float = SPANNED, *, overwrite: bool = False

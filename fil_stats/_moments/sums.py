@@ -73,10 +73,6 @@ class Moments(ABC):
     ) -> Floats:
         """``T'T``, where T has each group's totals of the scores ``W block * residuals``."""
 
-    @abstractmethod
-    def times_total(self, columns: Columns, left: Columns, right: Columns, by: Grouping) -> Columns:
-        """Each row of ``columns``, times its group's total of ``W left * right``."""
-
     def mean_square(self, column: Columns) -> float:
         return max(float(self.inner(column, column)), 0.0) / self.nobs
 
@@ -232,5 +228,6 @@ class RowMoments(Moments):
         return np.hstack([csc_array((scale, codes, rows)) @ block for block, scale in pairs])
 
     def times_total(self, columns: Floats, left: Floats, right: Floats, by: Grouping) -> Floats:
+        """Each row of ``columns``, times its group's total of ``W left * right``."""
         totals, codes = self.weigh(left * right), self.codes(by)
         return columns * (totals if codes is None else np.bincount(codes, totals)[codes])[:, None]

@@ -11,6 +11,7 @@ from .._r_session.process import protect_torch
 from .._warnings import (
     ExtrapolationWarning,
     FilStatsWarning,
+    LackOfFitWarning,
     MissingDataWarning,
     WeakInstrumentWarning,
 )
@@ -22,6 +23,7 @@ PROTOCOL = 2
 """Raised whenever requests or replies change. The R package holds the same number."""
 
 _WARNINGS: dict[type[Warning], str] = {
+    LackOfFitWarning: "fil_lack_of_fit_warning",
     WeakInstrumentWarning: "fil_weak_instrument_warning",
     MissingDataWarning: "fil_missing_data_warning",
     ExtrapolationWarning: "fil_extrapolation_warning",

@@ -12,7 +12,8 @@ from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
 from .._gp.support import is_saturated
-from .._warnings import FilStatsWarning, WeakInstrumentWarning
+from .._inference.lack_of_fit import fits_badly
+from .._warnings import FilStatsWarning, LackOfFitWarning, WeakInstrumentWarning
 from .coefficients import added_controls
 from .description import abbreviate
 
@@ -36,6 +37,7 @@ class Caution:
 def list_cautions(fit: Fit) -> list[Caution]:
     checks = (
         _weakness,
+        _lack_of_fit,
         _added_terms,
         _nesting,
         _clusters,
@@ -112,6 +114,25 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
         f"The instruments are weak: they barely move {moved} (first-stage F = "
         f"{strength.f_statistics.min():.2f}, below {WEAK_F:g}). {advice}",
         WeakInstrumentWarning,
+    )
+
+
+def _lack_of_fit(fit: Fit) -> Iterator[Caution]:
+    if not fits_badly(test := fit.test("lack_of_fit")):
+        return
+    advice = "An instrument may be invalid, or the curve may have a jump or other fine detail."
+    if fit.settings.is_linear:
+        advice = "The curve may not be a line, or an instrument may be invalid."
+    elif fit.settings.kernels is not None:
+        advice = (
+            "The kernel may be too smooth, so try the default; or an instrument may be invalid."
+        )
+    yield Caution(
+        f"The curve fits badly: the instruments still predict its residuals (lack-of-fit p "
+        f"{'< 0.001' if test.pvalue < 0.001 else f'= {test.pvalue:.3f}'}), and intervals do not "
+        f"allow for that. {advice}",
+        # Two-stage least squares still estimates the slope at the instruments' margin.
+        None if fit.estimate.estimator == "2sls" else LackOfFitWarning,
     )
 
 

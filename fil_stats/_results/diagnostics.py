@@ -16,6 +16,7 @@ def diagnostic_tables(fit: Fit, alpha: float) -> list[SummaryTable]:
         ("Over-identification:", _test(fit.test("overid"), "the instruments agree")),
         ("Linearity:", _test(fit.test("linearity"), "the curve is straight")),
         ("Exogeneity:", _test(fit.test("exogeneity"), "no confounding")),
+        ("Lack of fit:", _test(fit.test("lack_of_fit"), "the curve fits")),
     ]
     rows += [("Anderson-Rubin set:", _set(found)) for found in robust_sets(fit, alpha)]
     cautions = [(f"{j}.", text) for j, text in enumerate(summary_cautions(fit, alpha), 1)]

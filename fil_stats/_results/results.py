@@ -133,6 +133,10 @@ class Results(CoefficientTable):
 
     # Tests
 
+    def lack_of_fit_test(self) -> HypothesisTest:
+        """Whether the instruments still predict the residuals, after any refinement of the fit."""
+        return self._fit.test("lack_of_fit")
+
     def overid_test(self) -> HypothesisTest:
         """Test that the instruments agree on one curve. Passing does not prove them valid."""
         return self._fit.test("overid")

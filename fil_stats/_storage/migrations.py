@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._fit import NOT_STORED
@@ -17,6 +17,9 @@ def _from_version_1(manifest: dict[str, Any]) -> dict[str, Any]:
     stage, method = estimate["first_stage"]["value"], settings["method"]
     least_squares = settings["folds"] == 1 and settings["learner"] == "linear"
     stage |= {"added": stage.pop("curved"), "least_squares": least_squares, "nested": False}
+    stage["resolution"] = estimate["slope_lengthscales"] = None
+    for factor in _records(fit, "factor"):
+        factor["warp"] = None
     is_two_stage = least_squares and settings["kernels"] == ["linear"]
     estimate["estimator"] = "2sls" if is_two_stage else {"crossfit": "default"}.get(method, method)
     if estimate["curve"]["type"] == "posterior":
@@ -35,6 +38,15 @@ def _from_version_1(manifest: dict[str, Any]) -> dict[str, Any]:
             "absorbed_levels": [],
         }
     return manifest
+
+
+def _records(stored: Any, kind: str) -> Iterator[dict[str, Any]]:
+    """The fields of every record of one kind, at any depth."""
+    if isinstance(stored, dict) and stored.get("type") == kind:
+        yield stored["value"]
+    elif isinstance(stored, dict | list):
+        for part in stored.values() if isinstance(stored, dict) else stored:
+            yield from _records(part, kind)
 
 
 MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}

@@ -20,6 +20,7 @@ from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
 from .._gp.lowrank import KernelFactor
 from .._gp.posterior import Component, Functionals, Posterior, Scaling
 from .._gp.prior import PriorDraws
+from .._gp.warp import Warp
 from .._inference.anderson_rubin import AndersonRubin
 from .._inference.hypothesis import HypothesisTest
 from .._inference.margin import Margin
@@ -80,13 +81,16 @@ RECORDS = {
         ConvNet, "channels hidden shift dropout learning_rate weight_decay batch_size epochs"
     ),
     "unsaved_learner": Record(UnsavedLearner, "name"),
-    "estimate": Record(Estimate, "estimator curve models first_stage main_effects reduction"),
+    "estimate": Record(
+        Estimate, "estimator curve models first_stage main_effects reduction slope_lengthscales"
+    ),
     "posterior": Record(
         Posterior, "inputs controls linear_mean linear_root components dof slope_errors"
     ),
     "scaling": Record(Scaling, "center scale"),
     "component": Record(Component, "factor weights variances mean directions retained coupling"),
-    "factor": Record(KernelFactor, "shape pivots cholesky error"),
+    "factor": Record(KernelFactor, "shape pivots cholesky error warp"),
+    "warp": Record(Warp, "slopes weights centers widths"),
     "shape": Record(KernelShape, "family lengthscale degree"),
     "model_table": Record(
         KernelTable, "labels lengthscales variances prior log_likelihoods ranks factor_errors"
@@ -94,7 +98,7 @@ RECORDS = {
     "first_stage": Record(
         FirstStageFit,
         "instruments instrument_noise predictions prediction_noise out_of_fold strength splits "
-        "learner scores least_squares rows added nested",
+        "learner scores least_squares rows added nested resolution",
         raw="n_raw",
         straight="n_linear",
     ),

@@ -3,12 +3,13 @@
 #' * `first_stage()`: how well the instruments predict the treatments, and how the learners
 #'   compared.
 #' * `overid_test()`: whether the instruments agree on one curve. Passing does not prove them valid.
+#' * `lack_of_fit_test()`: whether the instruments still predict the residuals.
 #' * `linearity_test()`: whether the curve is a straight line.
 #' * `exogeneity_test()`: whether the treatment is unconfounded, so that regression would do.
 #' * `anderson_rubin()`: a confidence set for a linear effect that holds with weak instruments.
 #' * `model_weights()`: the candidate kernels and their weights, heaviest first.
 #'
-#' Only `anderson_rubin()` needs Python, and above 100,000 rows the three tests and the linear
+#' Only `anderson_rubin()` needs Python, and above 100,000 rows the four tests and the linear
 #' parts of `first_stage()`.
 #'
 #' @inheritParams predict.fil
@@ -68,6 +69,10 @@ overid_test <- function(object) stored_test(object, "overid")
 
 #' @rdname diagnostics
 #' @export
+lack_of_fit_test <- function(object) stored_test(object, "lack_of_fit")
+
+#' @rdname diagnostics
+#' @export
 linearity_test <- function(object) stored_test(object, "linearity")
 
 #' @rdname diagnostics
@@ -98,7 +103,8 @@ model_weights <- function(object) {
 
 stored_test <- function(object, name) {
   check_fit(object)
-  as_htest(all_tests(object)[[name]], object)
+  # A fit saved by an earlier release holds only the tests that it had.
+  as_htest(object$tests[[name]] %||% ask("tests", no_arguments, object)[[name]], object)
 }
 
 # A large fit leaves its tests until they are wanted.

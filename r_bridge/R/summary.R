@@ -78,7 +78,9 @@ print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) 
   }
   cat("\nDiagnostics:\n")
   if (is.null(x$strength)) cat(strength(x$first_stage, digits), "\n", sep = "")
-  print_pairs(c(names(x$strength), "Over-identification:", "Linearity:", "Exogeneity:"),
+  labels <- c(overid = "Over-identification:", linearity = "Linearity:",
+              exogeneity = "Exogeneity:", lack_of_fit = "Lack of fit:")
+  print_pairs(c(names(x$strength), unname(labels[names(x$tests)])),
               c(unlist(x$strength), vapply(x$tests, verdict, "", digits)))
   writeLines(as.character(x$anderson_rubin))
   invisible(x)

@@ -4,6 +4,7 @@
 \alias{diagnostics}
 \alias{first_stage}
 \alias{overid_test}
+\alias{lack_of_fit_test}
 \alias{linearity_test}
 \alias{exogeneity_test}
 \alias{anderson_rubin}
@@ -13,6 +14,8 @@
 first_stage(object)
 
 overid_test(object)
+
+lack_of_fit_test(object)
 
 linearity_test(object)
 
@@ -45,6 +48,7 @@ frame.
 \item \code{first_stage()}: how well the instruments predict the treatments, and how the learners
 compared.
 \item \code{overid_test()}: whether the instruments agree on one curve. Passing does not prove them valid.
+\item \code{lack_of_fit_test()}: whether the instruments still predict the residuals.
 \item \code{linearity_test()}: whether the curve is a straight line.
 \item \code{exogeneity_test()}: whether the treatment is unconfounded, so that regression would do.
 \item \code{anderson_rubin()}: a confidence set for a linear effect that holds with weak instruments.
@@ -52,7 +56,7 @@ compared.
 }
 }
 \details{
-Only \code{anderson_rubin()} needs Python, and above 100,000 rows the three tests and the linear
+Only \code{anderson_rubin()} needs Python, and above 100,000 rows the four tests and the linear
 parts of \code{first_stage()}.
 }
 \examples{

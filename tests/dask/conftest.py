@@ -9,11 +9,12 @@ import pytest
 from distributed import Client, LocalCluster
 
 from fil_stats._dask import sampling
+from fil_stats._estimators import pilot
 
 
 @pytest.fixture(scope="session")
 def cluster():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(host="127.0.0.1", processes=True, **options) as started:
         yield started
 
@@ -26,8 +27,9 @@ def client(cluster):
 
 @pytest.fixture(autouse=True)
 def small_sample(monkeypatch):
-    """Most rows must lie outside the sample, as they do in earnest."""
+    """Most rows must lie outside the sample and the pilot regression, as they do in earnest."""
     monkeypatch.setattr(sampling, "SAMPLE_ROWS", 1500)
+    monkeypatch.setattr(pilot, "PILOT_ROWS", 1500)
 
 
 @pytest.fixture(scope="session")

@@ -102,6 +102,7 @@ def test_the_tests_of_a_curve_agree(data, partitioned, options):
         fil.NPIV.from_formula("y ~ w + region + [x ~ a + b + c]", frame).fit(**options)
         for frame in (partitioned(data), data)
     )
+    assert min(found.lack_of_fit_test().pvalue, expected.lack_of_fit_test().pvalue) > 0.01
     for test in TESTS:
         ours, theirs = getattr(found, test)(), getattr(expected, test)()
         assert ours.df == theirs.df > 0
@@ -111,20 +112,20 @@ def test_the_tests_of_a_curve_agree(data, partitioned, options):
 
 
 @pytest.mark.parametrize("options", [{}, CLUSTERED])
-def test_the_correction_for_many_moments_is_the_same(data, partitioned, options, monkeypatch):
+def test_the_reweighting_is_the_same(data, partitioned, options, monkeypatch):
     """With the whole data as the sample and least squares, only the backend differs."""
     monkeypatch.setattr(sampling, "SAMPLE_ROWS", len(data))
     monkeypatch.setattr(reweighting, "_SETTLED", 1e-4)
     monkeypatch.setattr(reweighting, "_MAX_ITERATIONS", 30)
-
-    def fit(frame, threshold):
-        monkeypatch.setattr(reweighting, "_MANY_MOMENTS", threshold)
-        formula, kernel = "y ~ w + [x ~ bs(a, df=6) + b]", fil.Polynomial(2, variance=1.0)
-        model = fil.NPIV.from_formula(formula, frame, kernel=kernel, learner="linear")
-        return model.fit(folds=1, **options).predict(GRID)
-
-    found, expected, uncorrected = fit(partitioned(data), 2), fit(data, 2), fit(data, 100)
-    assert np.abs(found - expected).max() < 0.01 * np.abs(uncorrected - expected).max()
+    formula, kernel = "y ~ w + [x ~ bs(a, df=6) + b]", fil.RBF(1.5, variance=1.0)
+    found, expected = (
+        fil.NPIV.from_formula(formula, frame, kernel=kernel, learner="linear")
+        .fit(folds=1, **options)
+        .get_prediction(GRID)
+        for frame in (partitioned(data), data)
+    )
+    assert np.all(np.abs(found.predicted_mean - expected.predicted_mean) < 0.01 * expected.se_mean)
+    np.testing.assert_allclose(found.se_mean, expected.se_mean, rtol=0.01)
 
 
 def test_noise_is_no_instrument_even_for_a_learner_that_memorises(data, partitioned):

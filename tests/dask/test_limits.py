@@ -137,6 +137,7 @@ def test_importing_the_package_leaves_dask_alone():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_a_fit_with_its_tests_takes_three_passes(data, partitioned):
     frame = partitioned(data)
     with pytest.MonkeyPatch.context() as patch:

@@ -135,6 +135,7 @@ def test_weights():
     np.testing.assert_allclose(zeros, weighted, atol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_weights_undo_sampling_on_the_outcome():
     rng = np.random.default_rng(0)
     z, u = rng.normal(size=(2, 20_000))
@@ -182,6 +183,7 @@ def test_a_two_valued_instrument_identifies_a_slope_not_a_shape():
     assert not results.linearity_test().applies
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_an_instrument_equal_to_the_treatment_is_ordinary_regression():
     y, x, _ = simulate()
     with pytest.warns(fil.FilStatsWarning, match="regression"):

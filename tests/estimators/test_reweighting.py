@@ -1,12 +1,14 @@
 """The default second stage against the same model solved with the full kernel matrix."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
 import fil_stats as fil
-from fil_stats._estimators import reweighting
-from fil_stats._first_stage import features
+from fil_stats._estimators import default, reweighting
+from fil_stats._moments import equation
 
 
 @pytest.mark.parametrize("cov_type", ["robust", "nonrobust", "cluster"])
@@ -55,7 +57,7 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
 
 @pytest.mark.filterwarnings("ignore::fil_stats.WeakInstrumentWarning")
 def test_many_moments_do_not_pull_toward_ordinary_regression(monkeypatch):
-    monkeypatch.setattr(features, "FEW_INSTRUMENTS", 40)
+    monkeypatch.setattr(equation, "FEW_INSTRUMENTS", 40)
 
     def mean_error():
         errors = []
@@ -66,6 +68,6 @@ def test_many_moments_do_not_pull_toward_ordinary_regression(monkeypatch):
             errors.append(model.fit().params.iloc[0])
         return np.mean(errors)
 
-    corrected = mean_error()
-    monkeypatch.setattr(reweighting, "_MANY_MOMENTS", 100)
-    assert abs(corrected) < mean_error() / 2
+    plain = mean_error()
+    monkeypatch.setattr(default, "fit_reweighted", partial(default.fit_reweighted, unscreened=True))
+    assert abs(mean_error()) < plain / 2

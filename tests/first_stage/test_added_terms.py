@@ -35,6 +35,7 @@ def test_a_bend_that_the_instrument_does_not_share_is_left_alone():
     assert fit(bent(0), kernel="linear").added_controls == []
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_a_shared_bend_is_added_and_the_caution_gives_both_answers():
     results, plain = (
         fit(bent(0.3), kernel="linear"),

@@ -28,6 +28,7 @@ def rejections(test, reps, **options):
         ("exogeneity_test", {"curve": np.sin, "confounding": 0}, {"curve": np.sin}),
     ],
 )
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_size_and_power(test, null, alternative):
     assert rejections(test, 40, **null) <= 0.15
     assert rejections(test, 8, **alternative) >= 0.85
@@ -42,6 +43,7 @@ def test_size_and_power_of_the_linearity_test():
     assert rate("abs", 5) == 1
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_overid_with_too_many_instruments_to_test_one_by_one():
     assert rejections("overid_test", 10, width=150) <= 0.2
     assert rejections("overid_test", 4, width=150, direct=1.5) == 1

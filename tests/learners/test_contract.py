@@ -36,7 +36,7 @@ def task(rng, make_task):
 def test_units_and_other_rows_do_not_matter(spec, task, fit, unseen, missed):
     predictor = fit(spec, task)
     assert missed(predictor, task, 2 * task.features[:, 0] + task.features[:, 1] ** 2) < 0.6
-    assert predictor.cost > 0
+    assert isinstance(predictor.is_slow, bool)
     moved = task.features * [1e6, 1e-6, 1, 1, 1, 7] + [0, 0, 1e6, 0, 0, -3]
     hidden = moved.copy()
     hidden[len(task.rows) :] = np.nan

@@ -57,6 +57,7 @@ def test_two_way_clusters_equal_pyfixest(timed):
 
 @pytest.mark.parametrize("options", COVARIANCES.values(), ids=COVARIANCES)
 @pytest.mark.parametrize("learner", ["ridge", "lasso"])
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_the_order_of_the_rows_matters_no_more_than_the_seed(timed, options, learner):
     data = timed.assign(y=timed.y + np.sin(timed.x)).sort_values("y")
 

@@ -84,6 +84,7 @@ def test_a_point_estimate_has_no_shading(results):
     assert labels == ["Causal", "Ordinary", "Two-stage"]
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_beside_a_line_the_unadjusted_regression_is_least_squares(data):
     results = fit(data, kernel="linear", weights="p")
     wls = smf.wls("y ~ x + w", data, weights=data.p).fit()
@@ -237,6 +238,7 @@ def test_a_weak_fit_and_a_shape_from_the_prior_are_marked(data):
     assert "prior" in draw(two_valued).get_title("left")
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_a_probability_outside_its_range_warns(data):
     results = fit(data.assign(y=data.x + 0.3 * data.u > 0), kernel="linear")
     with pytest.warns(fil.FilStatsWarning, match="0 to 1"):

@@ -14,7 +14,7 @@ import numpy as np
 from ..._runtime import Runtime
 from ..._types import Features, Ints
 from ..columns import FeatureScaler, count_columns, is_image
-from ..fitted import SECONDS_PER_PRODUCT, Fitted, blamed
+from ..fitted import Fitted, blamed
 from ..linear import mean_target
 from ..parallel import side_by_side
 from ..protocol import Learner, Predictor, Task
@@ -31,8 +31,6 @@ MEMBERS = 4
 MAX_ROWS = 50_000
 _MAX_IMAGES = 20_000
 _VALIDATION_FOLDS = 10
-_SECONDS_PER_PIXEL = 5e-7
-_SECONDS_PER_STEP = 7e-4
 _SHRINKAGE = 2.5
 _PAPER_MLP = MLP(hidden=(100, 100, 100), dropout=0.2)
 _PAPER_STEPS = 20_000
@@ -81,14 +79,14 @@ class DenseLearner:
         task = bounded(task, MAX_ROWS)
         inputs = ColumnInputs(FeatureScaler.fit(task.features, task.rows))
         folds = assign_folds(len(task.rows), task.groups, MEMBERS, task.seed)
-        network, cost = train_ensemble(self.settings, task, inputs, folds, runtime)
-        return Fitted(self.name, network, cost, self)
+        network = train_ensemble(self.settings, task, inputs, folds, runtime)
+        return Fitted(self.name, network, self, is_slow=True)
 
 
 def train_ensemble(
     settings: MLP, task: Task, inputs: ColumnInputs, folds: Ints, runtime: Runtime
-) -> tuple[Network, float]:
-    """A network with one member trained without each fold, and its cost."""
+) -> Network:
+    """A network with one member trained without each fold."""
     from .architectures import Dense
     from .training import one_thread
 
@@ -105,7 +103,7 @@ def train_ensemble(
             shrinkage=settings.sparsity * _SHRINKAGE * math.sqrt(math.log(width) / len(task.rows)),
             runtime=runtime,
         )
-    return trainer.network, _cost(trainer, settings.batch_size)
+    return trainer.network
 
 
 @dataclass(frozen=True)
@@ -139,7 +137,7 @@ class ConvLearner:
             shrinkage=0.0,
             runtime=runtime,
         )
-        return Fitted(self.name, trainer.network, _cost(trainer, settings.batch_size), self)
+        return Fitted(self.name, trainer.network, self, is_slow=True)
 
 
 @dataclass(frozen=True)
@@ -177,7 +175,7 @@ class FactoryLearner:
                 shrinkage=0.0,
                 runtime=runtime,
             )
-        return Fitted(self.name, trainer.network, _cost(trainer, 128), self)
+        return Fitted(self.name, trainer.network, self, is_slow=True)
 
     def _build(self, task: Task, generator: torch.Generator) -> torch.nn.Module:
         from copy import deepcopy
@@ -231,7 +229,7 @@ class _Paper:
         epochs = math.ceil(_PAPER_STEPS / math.ceil(len(task.rows) / 256))
         rounds = (trainer.epoch(held, 256) for _ in range(epochs))
         trainer.until_worse(held, rounds, 1e-3, _PAPER_PATIENCE, runtime)
-        return Fitted(self.name, trainer.network, _cost(trainer, 256), self)
+        return Fitted(self.name, trainer.network, self, is_slow=True)
 
 
 def _with_holdout(task: Task) -> tuple[Task, Ints]:
@@ -291,13 +289,3 @@ def _prepare(
 def _validation_rows(task: Task) -> Ints:
     folds = assign_folds(len(task.rows), task.groups, _VALIDATION_FOLDS, task.seed)
     return np.flatnonzero(folds == 0)
-
-
-def _cost(trainer: Trainer, batch_size: int) -> float:
-    # A filter's weights are used at many pixels, a dense layer's once.
-    pixels = math.prod(trainer.features.shape[1:3]) / 16
-    products = sum(p.numel() * (pixels if p.ndim == 4 else 1) for p in trainer.optimiser.parameters)
-    step = _SECONDS_PER_STEP + 2.5 * batch_size * products * SECONDS_PER_PRODUCT
-    if trainer.features.ndim > 2:  # Shifting, pooling and normalising dominate a small network.
-        step += batch_size * math.prod(trainer.features.shape[1:3]) * _SECONDS_PER_PIXEL
-    return float(trainer.optimiser.count * step)

@@ -72,4 +72,4 @@ class PaperFirstStage:
         )
         held = np.arange(len(task.rows), len(joined.rows))
         _, network = train_paper_network(self.layout, joined, held, runtime)
-        return Fitted(self.name, network, 0.0, self)
+        return Fitted(self.name, network, self, is_slow=True)

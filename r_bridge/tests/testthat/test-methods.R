@@ -144,5 +144,6 @@ test_that("a large fit runs its tests on demand", {
   expect_null(fit$tests)
   expect_true(is.na(glance(fit)$p.value.exogeneity))
   expect_lt(exogeneity_test(fit)$p.value, 1e-6)
+  expect_equal(summary(fit)$diagnostics["lack_of_fit", "p-value"], lack_of_fit_test(fit)$p.value)
   expect_equal(summary(fit)$diagnostics["overid", "p-value"], overid_test(fit)$p.value)
 })

@@ -1,0 +1,99 @@
+"""The pilot: an ordinary regression on the treatment, which shows how fine and large the bends are.
+
+It is biased but precise, and confounding has no reason to smooth a curve. So it sets the resolution
+and weighs the candidate priors. It never says which way the curve bends.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._gp.lowrank import KernelFactor, solve_batch
+from .._gp.nonlinear import PILOT_ROWS, NonlinearBasis, Resolution, most_components
+from .._linalg import SPANNED, regress
+from .._moments.equation import LocalEquation
+from .._moments.projection import Projection
+from .._types import Floats
+
+SPARE = 4
+"""Components for each treatment beyond those that the pilot detects."""
+_PENALTY = 3.0
+"""What a component must add to the chi-squared statistic, on average, to count as detected."""
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """The outcome on orthonormal functions of the inputs, given a line and the projection."""
+
+    equation: LocalEquation
+    columns: Floats
+    coefficients: Floats
+    error: float
+    """The root mean square of the coefficients' standard errors."""
+
+    @classmethod
+    def of(cls, equation: LocalEquation, functions: Floats) -> Pilot:
+        """The first columns span the first ``functions``, which it takes over."""
+        moments, given = equation.moments, _given_line(equation)
+        columns, response = (
+            given.orthonormalize_in_order(functions),
+            given.remove(equation.response),
+        )
+        coefficients = moments.inner(columns, response) / moments.nobs
+        sandwich = replace(equation.sandwich, parameters=given.dof + len(coefficients))
+        variance = np.trace(sandwich.variance(columns, response - columns @ coefficients))
+        error = np.sqrt(variance / max(len(coefficients), 1)) / moments.nobs
+        return cls(
+            equation, columns, coefficients, max(error, SPANNED**0.5 * equation.outcome_scale)
+        )
+
+    @classmethod
+    def at_resolution(cls, equation: LocalEquation) -> Pilot:
+        """It looks twice as far as the fit, so that it can also see where the detail ends."""
+        sample = equation.subsample(PILOT_ROWS)[0]
+        return cls.of(sample, sample.nonlinear(min(2 * sample.n_components, _most(sample))))
+
+    def log_evidence(self, factors: Sequence[KernelFactor], variances: Sequence[Floats]) -> Floats:
+        """The log marginal likelihood of each kernel, a row, at each of its variances."""
+        moments = self.equation.moments
+        sums = moments.kernel_sums(self.columns, factors)
+        designs = [each / (moments.nobs * self.error) for each in sums]
+        solved = solve_batch(designs, self.coefficients / self.error, variances)
+        return np.array([solution.log_likelihood for solution in solved])
+
+
+def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:
+    """The components that the pilot detects and a few more, doubled for each refinement."""
+    basis = NonlinearBasis.fine(equation.support, equation.moments.threads)
+    sample = equation.subsample(PILOT_ROWS)[0]
+    pilot = Pilot.of(sample, basis(sample.inputs, _most(sample)))
+    gains = np.cumsum(np.r_[0, (pilot.coefficients / pilot.error) ** 2 - _PENALTY])
+    return Resolution(basis, (int(gains.argmax()) + SPARE * equation.n_treatments) << refinements)
+
+
+def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:
+    """Typical inputs, and at each the squared z of the finer half of the pilot's curve.
+
+    None if the pilot detects nothing in that half.
+    """
+    sample = equation.subsample(PILOT_ROWS)[0]
+    count = min(equation.n_components, equation.nonlinear_basis.size, _most(sample))
+    if count < 2 * SPARE * equation.n_treatments:
+        return None
+    functions = _given_line(sample).remove(sample.nonlinear(count), overwrite=True)
+    coefficients = regress(functions, sample.response, sample.weights)[count // 2 :]
+    x = equation.inputs[equation.support.typical_rows]
+    fine = equation.nonlinear_basis(x, count)[:, count // 2 :]
+    return x, (fine @ coefficients) ** 2 / np.sum((fine / fine.std(axis=0)) ** 2, axis=1)
+
+
+def _given_line(equation: LocalEquation) -> Projection:
+    return equation.projection.including(equation.projection.orthonormalize(equation.treatments))
+
+
+def _most(equation: LocalEquation) -> int:
+    spare = max(equation.moments.nobs - equation.projection.dof - equation.n_treatments, 0)
+    return min(most_components(equation.moments.nobs, equation.n_treatments), spare // 2)

@@ -1,0 +1,191 @@
+"""The default, rebuilt from docs/method.md with n × n matrices and none of the package's code."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import nnls
+from scipy.special import logsumexp, softmax
+from scipy.stats import norm
+
+import fil_stats as fil
+from fil_stats._estimators import kernel_menu, reweighting
+from fil_stats._gp.support import Accuracy
+
+N = 220
+ONES = np.ones((N, 1))
+
+
+def left(columns, given):
+    return columns - given @ np.linalg.lstsq(given, columns)[0]
+
+
+def in_order(columns, given):
+    return np.linalg.qr(left(columns, given))[0] * N**0.5
+
+
+def standard(x):
+    return (x - x.mean()) / x.std()
+
+
+def kernel(u, length, rough):
+    gaps = np.abs(u[:, None] - u)
+    r = gaps / (length * np.median(gaps[np.triu_indices(N, 1)]))
+    return (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r) if rough else np.exp(-(r**2) / 2)
+
+
+def ranks(s):
+    inside = np.sort(s)[1:-1]
+    low, middle, high = np.quantile(inside, [0.01, 0.5, 0.99])
+    centers = [s.min(), middle, s.max()]
+    widths = [low - s.min(), np.median(np.abs(inside - middle)), s.max() - high]
+
+    def terms(v):
+        return np.column_stack([v, np.arcsinh((v[:, None] - centers) / widths)])
+
+    scores = norm.ppf((np.arange(N - 2) + 0.5) / (N - 2))
+    return terms(s) @ nnls(terms(inside) - terms(inside).mean(axis=0), scores)[0]
+
+
+def components(s, rank):
+    rest, pivot, features = kernel(ranks(s), 1, rough=True), s.argmin(), []
+    for _ in range(rank):
+        features.append(rest[pivot] / rest[pivot, pivot] ** 0.5)
+        rest = rest - np.outer(features[-1], features[-1])
+        pivot = rest.diagonal().argmax()
+    return np.linalg.svd(left(np.transpose(features), np.c_[ONES, s]), False)[0] * N**0.5
+
+
+def pilot(y, functions, given):
+    q = in_order(functions, given)
+    errors, used = left(y, np.c_[given, q]), given.shape[1] + q.shape[1]
+    variance = N / (N - used) * np.mean(errors**2 @ q**2) / N**2
+    return q, q.T @ y / N, variance**0.5
+
+
+def focus(s, y, basis, given):
+    count = basis.shape[1]
+    fine, slopes = basis[:, count // 2 :], np.linalg.lstsq(left(basis, given), y)[0][count // 2 :]
+    mass = ((fine @ slopes) ** 2 / np.sum(fine**2, axis=1))[np.argsort(s)] ** 2
+    at = np.cumsum(mass).searchsorted(np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * mass.sum())
+    step = N // (2 * count) + 1
+    below, centers, above = (np.sort(s)[(at + j).clip(0, N - 1)] for j in (-step, 0, step))
+    terms = np.arcsinh((s[:, None] - centers) / (np.maximum(above - below, 0.5 / count) / 2))
+    return 0.3 * s + terms.sum(axis=1) / terms.sum(axis=1).std()
+
+
+def log_normal(values, covariance):
+    return -(values @ np.linalg.solve(covariance, values) + np.linalg.slogdet(covariance)[1]) / 2
+
+
+def prior(s, y, controls):
+    """The components, and each candidate's covariance matrix and weight."""
+    given, most = np.c_[controls, s], round(2.5 * N ** (1 / 3))
+    basis = components(s, 2 * most)
+    _, found, error = pilot(y, basis[:, :most], given)
+    count = np.cumsum(np.r_[0, (found / error) ** 2 - 3]).argmax() + 4
+    q, found, error = pilot(y, basis[:, : min(2 * count, most)], given)
+
+    scales = [s] + [ranks(s)] * int(np.corrcoef(s, ranks(s))[0, 1] < 0.995)
+    if count >= 8:
+        scales.append(focus(s, y, basis[:, :count], given))
+    lengths = [8 / 2**j for j in range(9) if 8 / 2**j >= 1.4 / count]
+    amplitudes = 2 * error * 2.0 ** np.arange(30)
+    amplitudes = amplitudes[amplitudes < 8 * left(y, controls).std()]
+    candidates, weights, totals = [], [], []
+    for rough, own in ((False, lengths), (True, [32 / count])):
+        shapes = [kernel(u, length, rough) for u in scales for length in own]
+        bends = [max(np.trace(left(each, np.c_[ONES, s])) / N, 1e-5) for each in shapes]
+        family = [
+            a**2 * k / bend for k, bend in zip(shapes, bends, strict=True) for a in amplitudes
+        ]
+        noise = error**2 * np.eye(len(found))
+        logs = 0.75 * np.array([log_normal(found, q.T @ k @ q / N**2 + noise) for k in family])
+        candidates, weights = candidates + family, [*weights, softmax(logs)]
+        totals.append(logsumexp(logs) - np.log(len(logs)))
+    shares = softmax(0.2 * np.array(totals))
+    return basis[:, :count], candidates, np.r_[shares[0] * weights[0], shares[1] * weights[1]]
+
+
+def one_instrument(s, z, basis, controls):
+    """It, and its functions up to the last that predicts the components."""
+    given, count = np.c_[controls, z], basis.shape[1]
+    index = standard(z[:, 0])
+    functions = in_order(components(index, 4 * count)[:, :count], given)
+    targets, gains = in_order(np.c_[s, basis], given), [0]
+    for j, function in enumerate(functions.T):
+        near = targets[:, : j + 3]
+        target = near @ (near.T @ function)
+        errors, k = left(target, function[:, None]), near.shape[1]
+        variance = N / (N - controls.shape[1] - 1) * np.sum((function * errors) ** 2)
+        gains.append((function @ target) ** 2 / variance - k - 2 * (2 * k) ** 0.5)
+    return np.c_[in_order(z, controls), functions[:, : np.cumsum(gains).argmax()]], 0.0
+
+
+def learned_instrument(s, z, _basis, controls):
+    """The leave-one-out prediction, and the share of its squares that is the learner's error."""
+    q, target = in_order(z, controls), left(s, controls)
+    own, free = np.sum(q**2, axis=1) / N, left(np.eye(N), controls).diagonal()
+    ratio = own / free
+    predicted = left((q @ (q.T @ target) / N - ratio * target) / (1 - ratio), controls)
+    spent = (z.shape[1] - own @ own) / (1 - ratio.mean()) ** 2
+    noise = spent * np.sum((target - predicted) ** 2) / free.sum()
+    return predicted[:, None] / predicted.std(), noise / predicted.var()
+
+
+def omega(phi, noise, s, controls, residuals):
+    factor, q = N / (N - controls.shape[1] - 1), phi.shape[1]
+    scores = np.c_[phi, controls] * residuals[:, None]
+    variance = factor * scores.T @ scores
+    errors = left(s, np.c_[controls, phi])
+    shared, own = (np.mean(phi[:, 0] ** 2 * errors * each) for each in (residuals, errors))
+    variance[:q, :q] += 2 * (q - 1) / N * np.trace(variance[:q, :q]) / q * np.eye(q)
+    variance[0, 0] += noise * factor * shared**2 / own
+    return variance
+
+
+def posterior(s, y, controls, moments, variance, candidates, weights):
+    """The mixture's mean and variance at the rows, by universal kriging on the moments."""
+    slope = (10 * left(y, controls).std() / left(s, controls).std()) ** 2 * np.outer(s, s)
+    design, level, found = moments.T @ controls, np.eye(controls.shape[1])[0], []
+    for k in candidates:
+        cross = (k + slope) @ moments
+        covariance = moments.T @ cross + variance
+        precision = np.linalg.inv(covariance)
+        spread = np.linalg.inv(design.T @ precision @ design)
+        theta = spread @ design.T @ precision @ moments.T @ y
+        rest, loading = moments.T @ y - design @ theta, level - cross @ precision @ design
+        own = (k + slope).diagonal() - np.sum(cross @ precision * cross, axis=1)
+        own += np.sum(loading @ spread * loading, axis=1)
+        evidence = log_normal(rest, covariance) + np.linalg.slogdet(spread)[1] / 2
+        found.append((evidence, theta[0] + cross @ precision @ rest, own))
+    logs, means, variances = map(np.array, zip(*found, strict=True))
+    weights = softmax(logs + np.log(weights + 1e-300))
+    return weights @ means, weights @ (variances + (means - weights @ means) ** 2)
+
+
+@pytest.mark.parametrize(("width", "instruments"), [(1, one_instrument), (12, learned_instrument)])
+def test_the_default_is_what_the_manual_says(width, instruments, monkeypatch):
+    rng = np.random.default_rng(1)
+    z, (w, u, e) = rng.uniform(-2, 2, (N, width)), rng.normal(size=(3, N))
+    x = z[:, 0] + 0.4 * u
+    y = np.cos(2.5 * x) + w + 0.4 * u + 0.2 * e * (1 + z[:, 0] ** 2 / 2)
+    s, controls = standard(x), np.c_[ONES, standard(w)]
+
+    basis, candidates, weights = prior(s, y, controls)
+    phi, noise = instruments(s, z, basis, controls)
+    moments, mean = np.c_[phi, controls], np.zeros(N)
+    for _ in range(12):
+        variance = omega(phi, noise, s, controls, left(y - mean, controls))
+        mean, spread = posterior(s, y, controls, moments, variance, candidates, weights)
+
+    # The manual's fixed point with exact kernels. The allowance for a weak slope has its own tests.
+    monkeypatch.setattr(kernel_menu, "GRID_ACCURACY", Accuracy(1e-13, 1e-12, N))
+    monkeypatch.setattr(reweighting, "_SETTLED", 1e-5)
+    monkeypatch.setattr(reweighting, "_MAX_ITERATIONS", 12)
+    monkeypatch.setattr(reweighting, "widened", lambda root, *_: (root, None))
+    results = fil.NPIV(y, x, z, w, learner="linear").fit()
+    assert results.first_stage.n_directions == phi.shape[1]
+    assert_allclose(np.sort(results.model_weights.prior)[-20:], np.sort(weights)[-20:], rtol=1e-3)
+    prediction = results.get_prediction(x)
+    assert np.max(np.abs(prediction.predicted_mean - mean) / spread**0.5) < 0.01
+    assert_allclose(prediction.se_mean, spread**0.5, rtol=0.01)
