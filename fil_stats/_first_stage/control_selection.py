@@ -50,7 +50,10 @@ def select_terms(
     own = [term for term in terms if running.issuperset(spline.column for spline in term)]
     others = [term for term in terms if running.isdisjoint(spline.column for spline in term)]
     bending, projection = rules.gather(own, equation.projection, rules.bends)
-    biasing, projection = rules.gather(terms, projection, rules.biases)
+    # Testing a running variable's term again, for the shift that it makes, would add it exactly
+    # when the estimate with it has erred by chance.
+    rest = [term for term in terms if not any(term is each for each in own)]
+    biasing, projection = rules.gather(rest, projection, rules.biases)
     lending, wider = rules.gather(others, projection, rules.lends)
     borrowed = bool(lending) and _is_borrowed(equation, wider, phi[:, : equation.n_treatments])
     return (*bending, *biasing, *(lending if borrowed else ()))
