@@ -64,6 +64,7 @@ class PartitionedBackend(Backend):
         splitter = Splitter(rows, targets, self.folds, self.rng)
         predictors = self.learner.fit(splitter.tasks(labels), self.runtime)
         d, k = sample.n_treatments, targets.columns.shape[1]
+        in_sample = sample.projection.orthonormalize(splitter.predict(labels, predictors)[:, :d])
 
         # Least squares needs no sample: its predictions follow from the raw instruments' sums.
         applied = [] if self.least_squares else predictors
@@ -87,7 +88,7 @@ class PartitionedBackend(Backend):
             [equation.inputs, equation.nonlinear(k - d - 1), moments.known("outcome")]
         )
         if not applied:
-            return least_squares(equation, wanted)
+            return replace(least_squares(equation, wanted), in_sample=in_sample)
         # Two rows or clusters make each other's instrument err only if both reach the sample.
         entangled = moments.nobs * sample.sandwich.units / equation.sandwich.units
         return Learned(
@@ -100,6 +101,7 @@ class PartitionedBackend(Backend):
             splits=1,
             learner=Counter(predictor.name for predictor in applied).most_common(1)[0][0],
             scores=mean_scores(applied),
+            in_sample=in_sample,
             nested=blocking.nested,
         )
 

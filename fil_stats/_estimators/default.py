@@ -9,7 +9,7 @@ from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
 from .modified import fit_modified
-from .pilot import Pilot, choose_resolution
+from .pilot import choose_resolution, run_pilots
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -26,8 +26,8 @@ def fit_default(backend: Backend, settings: Settings) -> Estimate:
         resolution = choose_resolution(adjusted, backend.refinements)
         sample, adjusted = (replace(each, resolution=resolution) for each in (sample, adjusted))
     families = list_families(adjusted, settings.kernels, settings.trend)
-    pilot = partial(Pilot.at_resolution, adjusted)
-    priors = weigh_kernels(families, adjusted, settings, pilot)
-    factors = [prior.factor for prior in priors]
+    factors = [kernel.factor for family in families for kernel in family]
     stage = learn_instruments(backend, sample, factors, for_a_line=settings.is_linear)
+    pilots = partial(run_pilots, stage.sample, stage.sample_instruments)
+    priors = weigh_kernels(families, stage.sample, settings, pilots)
     return Estimate("default", *fit_reweighted(stage, priors, settings))

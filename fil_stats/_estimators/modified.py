@@ -11,7 +11,6 @@ from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import image_shape
 from .._first_stage.learning import Backend, Instrumented, learn_instruments
-from .._gp.nonlinear import PILOT_ROWS
 from .._gp.posterior import Scaling
 from .._linalg import residualize
 from .._modifiers.basis import MainEffects
@@ -23,7 +22,7 @@ from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .modified_priors import product_families
-from .pilot import Pilot
+from .pilot import run_pilots
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -70,16 +69,12 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     equation = ModifiedEquation.extending(plain, modifiers, columns, slopes)
     equation = equation.with_added(backend.added(data.controls))
     families = product_families(equation, settings.kernels)
-    priors = weigh_kernels(families, equation, settings, partial(_pilot, equation, settings))
+    pilots = partial(run_pilots, equation, instruments.columns)
+    priors = weigh_kernels(families, equation, settings, pilots)
     products = interact(equation, instruments)
-    stage = Instrumented(equation, equation, lambda: (products, record))
+    stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
     fitted = fit_reweighted(stage, priors, settings, unscreened=True)
     return Estimate("default", *fitted, main_effects, slope_lengthscales=slopes)
-
-
-def _pilot(equation: ModifiedEquation, settings: Settings) -> Pilot:
-    sample = equation.subsample(PILOT_ROWS)[0]
-    return Pilot.of(sample, sample.curves(0 if settings.is_linear else sample.n_components))
 
 
 def _learn_smoothness(

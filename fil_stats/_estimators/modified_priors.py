@@ -13,7 +13,7 @@ from .._modifiers.lengthscales import IRRELEVANT
 from .kernel_menu import FactoredKernel, Family, KernelSpec, label_of, treatment_lengthscales
 
 _ACCURACY = Accuracy(1e-9, 1e-4, 500)
-_LENGTHS = (1.0, 4.0, 32.0)
+_LENGTHS = (1.0, 2.0, 32.0)
 """For the treatment, in median distances. The middle one serves where one is enough."""
 _LINE = 100.0
 """Over the data, an RBF curve with so long a lengthscale is a line."""

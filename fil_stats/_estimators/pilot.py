@@ -1,6 +1,6 @@
 """The pilot: an ordinary regression on the treatment, which shows how fine and large the bends are.
 
-It is biased but precise, and confounding has no reason to smooth a curve. So it sets the resolution
+It is biased but precise, and confounding seldom smooths a curve. So it sets the resolution
 and weighs the candidate priors. It never says which way the curve bends.
 """
 
@@ -50,12 +50,6 @@ class Pilot:
             equation, columns, coefficients, max(error, SPANNED**0.5 * equation.outcome_scale)
         )
 
-    @classmethod
-    def at_resolution(cls, equation: LocalEquation) -> Pilot:
-        """It looks twice as far as the fit, so that it can also see where the detail ends."""
-        sample = equation.subsample(PILOT_ROWS)[0]
-        return cls.of(sample, sample.nonlinear(min(2 * sample.n_components, _most(sample))))
-
     def log_evidence(self, factors: Sequence[KernelFactor], variances: Sequence[Floats]) -> Floats:
         """The log marginal likelihood of each kernel, a row, at each of its variances."""
         moments = self.equation.moments
@@ -63,6 +57,19 @@ class Pilot:
         designs = [each / (moments.nobs * self.error) for each in sums]
         solved = solve_batch(designs, self.coefficients / self.error, variances)
         return np.array([solution.log_likelihood for solution in solved])
+
+
+def run_pilots(equation: LocalEquation, instruments: Floats) -> list[Pilot]:
+    """Without and with the first-stage error as a control.
+
+    A bend that confounding cancels in the first shows in the second. They look twice as far as the
+    fit, so that they also see where the detail ends.
+    """
+    sample, rows = equation.subsample(PILOT_ROWS)
+    functions = sample.curves(min(2 * sample.n_components, _most(sample)))
+    predicted = instruments[rows] @ sample.moments.inner(instruments[rows], sample.treatments)
+    controlled = sample.with_added(_given_line(sample).orthonormalize(predicted))
+    return [Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)]
 
 
 def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:

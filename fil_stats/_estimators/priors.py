@@ -22,7 +22,7 @@ _LEAST = 2.0
 _RANGE = 8.0
 """The largest amplitude is this many deviations of the outcome."""
 _TRUST = 0.75
-"""The power on the pilot's likelihood. Below 1, it leaves room for what confounding hides."""
+"""The power on the pilots' likelihood. Below 1, it leaves room for what confounding hides."""
 _FAMILY_TRUST = 0.2
 """A further power between families, since a kink looks smooth until the rows are very many."""
 
@@ -31,17 +31,17 @@ def weigh_kernels(
     families: Sequence[Family],
     equation: LocalEquation,
     settings: Settings,
-    pilot: Callable[[], Pilot],
+    pilots: Callable[[], list[Pilot]],
 ) -> list[KernelPrior]:
-    """Each family's share, spread over its kernels and variances by the pilot's likelihood.
+    """Each family's share, spread over its kernels and variances by the pilots' likelihood.
 
     An amplitude is how far a curve departs from its unpenalised part, over the data. The
     instruments alone would settle on a small one whenever they could not quite detect a bend.
     Kernels that were given have equal shares.
     """
-    pilot = cache(pilot)
+    pilots = cache(pilots)
     variances, evidence = zip(
-        *(_candidates(family, equation, settings.trend, pilot) for family in families), strict=True
+        *(_candidates(family, equation, settings.trend, pilots) for family in families), strict=True
     )
     totals = np.array([logsumexp(each, b=1 / each.size) for each in evidence])
     shares = softmax(_FAMILY_TRUST * totals * (settings.kernels is None))
@@ -54,17 +54,19 @@ def weigh_kernels(
 
 
 def _candidates(
-    family: Family, equation: LocalEquation, trend: str, pilot: Callable[[], Pilot]
+    family: Family, equation: LocalEquation, trend: str, pilots: Callable[[], list[Pilot]]
 ) -> tuple[list[Floats], Floats]:
     """Each kernel's variances, and a row of their tempered log likelihoods."""
     if (kernel := family[0].kernel) is None or kernel.variance is not None:
         variances = [np.array([0.0 if kernel is None else kernel.variance])] * len(family)
     else:
-        squares = _amplitudes(equation, trend, pilot().error) ** 2
+        squares = _amplitudes(equation, trend, pilots()[0].error) ** 2
         variances = [squares / _departure(each.factor, equation, trend) for each in family]
     evidence = np.zeros((len(family), len(variances[0])))
-    if evidence.size > 1 and len(pilot().coefficients):
-        evidence = pilot().log_evidence([each.factor for each in family], variances)
+    for pilot in pilots() if evidence.size > 1 else ():
+        if len(pilot.coefficients):
+            factors = [each.factor for each in family]
+            evidence += pilot.log_evidence(factors, variances) / len(pilots())
     return variances, _TRUST * evidence
 
 

@@ -9,7 +9,7 @@ from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
 from .modified import fit_modified
-from .pilot import Pilot
+from .pilot import run_pilots
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -22,8 +22,7 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
     dependence = settings.dependence(backend.data, textbook=True)
     sample = LocalEquation.of(backend.data, dependence, backend.runtime.threads)
     families = list_families(sample, ["linear"], settings.trend)
-    (line,) = weigh_kernels(families, sample, settings, partial(Pilot.at_resolution, sample))
-    stage = learn_instruments(backend, sample, [line.factor], for_a_line=True)
+    stage = learn_instruments(backend, sample, [families[0][0].factor], for_a_line=True)
     moved = stage.equation.moments.preview(stage.select)[0].n_linear
     if moved < sample.n_treatments:
         raise ValueError(
@@ -31,4 +30,6 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
             f"{sample.n_treatments} treatment(s) separately, and these move {moved}; add "
             "instruments or drop a treatment"
         )
-    return Estimate("2sls", *fit_reweighted(stage, [line], settings, guarded=False))
+    pilots = partial(run_pilots, stage.sample, stage.sample_instruments)
+    priors = weigh_kernels(families, stage.sample, settings, pilots)
+    return Estimate("2sls", *fit_reweighted(stage, priors, settings, guarded=False))

@@ -102,6 +102,7 @@ class Instrumented:
     """The rows in memory. If that is all of them, it is ``equation`` itself."""
     select: Callable[[], tuple[Instruments, FirstStageFit]]
     """Screens the instruments. It is deferred, so that it can share a pass with other sums."""
+    sample_instruments: Floats
 
 
 def learn_instruments(
@@ -127,7 +128,8 @@ def learn_instruments(
         return instruments.for_a_line() if for_a_line else instruments, record
 
     select = learned.equation.moments.defer(screened)
-    return Instrumented(learned.equation, sample, select)
+    in_sample = select()[0].columns if learned.in_sample is None else learned.in_sample
+    return Instrumented(learned.equation, sample, select, in_sample)
 
 
 def _extra_treatments(data: Data, folds: int) -> Floats | None:

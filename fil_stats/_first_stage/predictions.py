@@ -25,5 +25,7 @@ class Learned:
     """Zero for leave-one-out predictions."""
     learner: str
     scores: dict[str, float]
+    in_sample: Floats | None = None
+    """If only a sample of the rows is in memory, its instruments for the treatments."""
     nested: bool = False
     """Whether instruments are nested in clusters, so that rows were left out in their place."""

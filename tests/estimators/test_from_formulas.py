@@ -12,6 +12,7 @@ from fil_stats._estimators import kernel_menu, reweighting
 from fil_stats._gp.support import Accuracy
 
 N = 220
+MOST = round(2.5 * N ** (1 / 3))
 ONES = np.ones((N, 1))
 
 
@@ -77,13 +78,20 @@ def log_normal(values, covariance):
     return -(values @ np.linalg.solve(covariance, values) + np.linalg.slogdet(covariance)[1]) / 2
 
 
-def prior(s, y, controls):
-    """The components, and each candidate's covariance matrix and weight."""
-    given, most = np.c_[controls, s], round(2.5 * N ** (1 / 3))
-    basis = components(s, 2 * most)
-    _, found, error = pilot(y, basis[:, :most], given)
-    count = np.cumsum(np.r_[0, (found / error) ** 2 - 3]).argmax() + 4
-    q, found, error = pilot(y, basis[:, : min(2 * count, most)], given)
+def resolution(s, y, basis, controls):
+    _, found, error = pilot(y, basis[:, :MOST], np.c_[controls, s])
+    return np.cumsum(np.r_[0, (found / error) ** 2 - 3]).argmax() + 4
+
+
+def evidence(covariance, q, found, error):
+    return log_normal(found, q.T @ covariance @ q / N**2 + error**2 * np.eye(len(found)))
+
+
+def prior(s, y, controls, basis, count, phi):
+    """Each candidate's covariance matrix and weight."""
+    given, functions = np.c_[controls, s], basis[:, : min(2 * count, MOST)]
+    pilots = [pilot(y, functions, each) for each in (given, np.c_[given, phi @ (phi.T @ s) / N])]
+    error = pilots[0][2]
 
     scales = [s] + [ranks(s)] * int(np.corrcoef(s, ranks(s))[0, 1] < 0.995)
     if count >= 8:
@@ -98,12 +106,11 @@ def prior(s, y, controls):
         family = [
             a**2 * k / bend for k, bend in zip(shapes, bends, strict=True) for a in amplitudes
         ]
-        noise = error**2 * np.eye(len(found))
-        logs = 0.75 * np.array([log_normal(found, q.T @ k @ q / N**2 + noise) for k in family])
+        logs = 0.75 * np.mean([[evidence(k, *each) for k in family] for each in pilots], axis=0)
         candidates, weights = candidates + family, [*weights, softmax(logs)]
         totals.append(logsumexp(logs) - np.log(len(logs)))
     shares = softmax(0.2 * np.array(totals))
-    return basis[:, :count], candidates, np.r_[shares[0] * weights[0], shares[1] * weights[1]]
+    return candidates, np.r_[shares[0] * weights[0], shares[1] * weights[1]]
 
 
 def one_instrument(s, z, basis, controls):
@@ -156,8 +163,8 @@ def posterior(s, y, controls, moments, variance, candidates, weights):
         rest, loading = moments.T @ y - design @ theta, level - cross @ precision @ design
         own = (k + slope).diagonal() - np.sum(cross @ precision * cross, axis=1)
         own += np.sum(loading @ spread * loading, axis=1)
-        evidence = log_normal(rest, covariance) + np.linalg.slogdet(spread)[1] / 2
-        found.append((evidence, theta[0] + cross @ precision @ rest, own))
+        marginal = log_normal(rest, covariance) + np.linalg.slogdet(spread)[1] / 2
+        found.append((marginal, theta[0] + cross @ precision @ rest, own))
     logs, means, variances = map(np.array, zip(*found, strict=True))
     weights = softmax(logs + np.log(weights + 1e-300))
     return weights @ means, weights @ (variances + (means - weights @ means) ** 2)
@@ -171,8 +178,10 @@ def test_the_default_is_what_the_manual_says(width, instruments, monkeypatch):
     y = np.cos(2.5 * x) + w + 0.4 * u + 0.2 * e * (1 + z[:, 0] ** 2 / 2)
     s, controls = standard(x), np.c_[ONES, standard(w)]
 
-    basis, candidates, weights = prior(s, y, controls)
-    phi, noise = instruments(s, z, basis, controls)
+    basis = components(s, 2 * MOST)
+    count = resolution(s, y, basis, controls)
+    phi, noise = instruments(s, z, basis[:, :count], controls)
+    candidates, weights = prior(s, y, controls, basis, count, phi)
     moments, mean = np.c_[phi, controls], np.zeros(N)
     for _ in range(12):
         variance = omega(phi, noise, s, controls, left(y - mean, controls))
