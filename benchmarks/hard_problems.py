@@ -9,7 +9,7 @@ import harness
 import numpy as np
 import pandas as pd
 import report
-from scipy.special import expit, ndtr
+from scipy import special
 
 import fil_stats as fil
 from fil_stats._types import Floats
@@ -94,8 +94,8 @@ def curved_confounding(rng: Generator) -> Measures:
 
 def weak_sine(rng: Generator) -> Measures:
     w, v, e = rng.normal(size=(3, 500))
-    x, u = ndtr((w + v) / 2), 0.5 * v + 0.75**0.5 * e
-    fitted = Fitted.of(fil.NPIV(2 * np.sin(2 * np.pi * x) + u, x, ndtr(w)))
+    x, u = special.ndtr((w + v) / 2), 0.5 * v + 0.75**0.5 * e
+    fitted = Fitted.of(fil.NPIV(2 * np.sin(2 * np.pi * x) + u, x, special.ndtr(w)))
     return fitted.at(np.linspace(0, 1, 100), lambda x: 2 * np.sin(2 * np.pi * x))
 
 
@@ -103,7 +103,7 @@ def modified(rng: Generator, width: int) -> Measures:
     """A two-valued treatment, whose effect is judged at fresh modifiers."""
     m, fresh = rng.normal(size=(2000, 10)), rng.normal(size=(200, 10))
     z, e = rng.random(2000) < 2 / 3, rng.normal(size=2000)
-    x = 1.0 * z * (rng.random(2000) < expit(e))
+    x = 1.0 * z * (rng.random(2000) < special.expit(e))
     own, truth = (np.maximum(each[:, :2], 0).sum(axis=1) for each in (m, fresh))
     rest = 3 * np.maximum(m[:, 2:4], 0).sum(axis=1) * (width >= 4)
     fitted = Fitted.of(fil.NPIV((x - 0.5) * own + rest + e, x, 1.0 * z, modifiers=m[:, :width]))
