@@ -135,10 +135,14 @@ def score(seed: int, number: int) -> dict[str, Any]:
     prediction, truth = results.get_prediction(points), problem.curve(points)
     lower, upper = np.asarray(prediction.conf_int(0.1)).T
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    x, step = problem.treatment, 1e-5 * problem.treatment.std()
+    effect = np.mean(problem.curve(x + step) - problem.curve(x - step)) / (2 * step)
+    least, most = np.asarray(results.conf_int(0.1))[0]
     test = getattr(results, "lack_of_fit_test", None)
     return problem.traits | {
         "error": np.sqrt(np.mean((np.asarray(results.predict(points)) - truth) ** 2)),
         "coverage": np.mean(missed == 0),
+        "effect": float(least <= effect <= most) if problem.traits["curve"] in SMOOTH else np.nan,
         "score": np.mean(upper - lower + 20 * missed),
         "rejects": np.nan if test is None else float(test().pvalue < 0.05),
         "warned": float(bool(caught)),

@@ -22,7 +22,7 @@ import report
 from fil_stats import NPIV, designs
 from fil_stats._estimators.choose import make_backend
 from fil_stats._estimators.kernel_menu import list_families
-from fil_stats._estimators.pilot import choose_resolution, run_pilots
+from fil_stats._estimators.pilot import choose_resolution
 from fil_stats._estimators.priors import weigh_kernels
 from fil_stats._estimators.reweighting import fit_reweighted
 from fil_stats._estimators.settings import Settings
@@ -131,8 +131,8 @@ def second_stage(args: Namespace) -> Row:
     def solve() -> tuple[list[KernelPrior], Posterior]:
         fresh = replace(equation, support=replace(equation.support))
         fresh = replace(fresh, resolution=choose_resolution(fresh, 0))
-        pilot = partial(run_pilots, fresh, stage.sample_instruments)
-        priors = weigh_kernels(list_families(fresh, None, "linear"), fresh, settings, pilot)
+        families = list_families(fresh, None, "linear")
+        priors = weigh_kernels(families, fresh, stage.sample_instruments, settings)
         return priors, fit_reweighted(stage, priors, settings)[0]
 
     priors, posterior = solve()

@@ -47,6 +47,7 @@ def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
     fit = refine(fit, partial(fit_with, added))
     if added is backend.added or not fit.has_uncertainty:
         return fit
+    plain = refine(plain, partial(fit_with, backend.added))
     return replace(
         fit, sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(fit), strict=True)))
     )

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
 from .modified import fit_modified
-from .pilot import choose_resolution, run_pilots
+from .pilot import choose_resolution
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -28,6 +27,5 @@ def fit_default(backend: Backend, settings: Settings) -> Estimate:
     families = list_families(adjusted, settings.kernels, settings.trend)
     factors = [kernel.factor for family in families for kernel in family]
     stage = learn_instruments(backend, sample, factors, for_a_line=settings.is_linear)
-    pilots = partial(run_pilots, stage.sample, stage.sample_instruments)
-    priors = weigh_kernels(families, stage.sample, settings, pilots)
+    priors = weigh_kernels(families, stage.sample, stage.sample_instruments, settings)
     return Estimate("default", *fit_reweighted(stage, priors, settings))

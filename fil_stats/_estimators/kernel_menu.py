@@ -10,7 +10,6 @@ import numpy as np
 
 from .._gp.kernels import RBF, Kernel, KernelShape, Matern, Polynomial, shape_of
 from .._gp.lowrank import KernelFactor
-from .._gp.posterior import Scaling
 from .._gp.support import GIVEN_ACCURACY, GRID_ACCURACY, factor_for, is_saturated
 from .._gp.warp import Warp
 from .._moments.equation import LocalEquation
@@ -20,11 +19,7 @@ from .pilot import locate_detail
 KernelSpec: TypeAlias = Kernel | Literal["linear"]
 
 _LONGEST = 8.0
-"""In median distances, as are the two below once they are divided by the resolution."""
-_SHORTEST = 1.4
-_ROUGH_LENGTH = 32.0
-_ALIKE = 0.995
-"""Two scales with this correlation give the same kernels, and one serves."""
+"""In median distances. Lengthscales halve from it down to the inverse of the resolution."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +42,7 @@ def list_families(
     """One for each kernel that was given, or else the default's smooth and rough ones."""
     if kernels is None and trend == "linear" and is_saturated(equation.inputs):
         kernels = ["linear"]
-    halvings = np.log2(_LONGEST * equation.n_components / _SHORTEST)
+    halvings = np.log2(_LONGEST * equation.n_components)
     lengths = (_LONGEST / 2 ** np.arange(int(halvings) + 1)).tolist()
     if kernels is None:
         return _default_families(equation, lengths)
@@ -65,7 +60,7 @@ def list_families(
 def _default_families(equation: LocalEquation, lengths: list[float]) -> list[Family]:
     """No regression can show that a curve is smooth beyond its resolution, hence the Matérn."""
     menu: list[tuple[Kernel, float]] = [(RBF(), length) for length in lengths]
-    menu.append((Matern(nu=1.5), _ROUGH_LENGTH / equation.n_components))
+    menu.append((Matern(nu=1.5), _LONGEST))
     smooth, rough = Family(), Family()
     for suffix, warp in _scales(equation).items():
         factors = equation.support.factors(menu, GRID_ACCURACY, equation.moments.threads, warp)
@@ -77,10 +72,7 @@ def _default_families(equation: LocalEquation, lengths: list[float]) -> list[Fam
 
 def _scales(equation: LocalEquation) -> dict[str, Warp | None]:
     """The inputs' own, that of their ranks, and one that stretches where the pilot sees detail."""
-    scales: dict[str, Warp | None] = {"": None}
-    x, ranks = equation.inputs[equation.support.typical_rows], equation.support.ranks
-    if np.mean(Scaling.of(x)(x) * Scaling.of(ranks(x))(ranks(x)), axis=0).min() < _ALIKE:
-        scales[", ranks"] = ranks
+    scales: dict[str, Warp | None] = {"": None, ", ranks": equation.support.ranks}
     if (detail := locate_detail(equation)) is not None:
         scales[", focused"] = Warp.around(detail[0], detail[1] ** 2, 1 / equation.n_components)
     return scales

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -22,7 +21,6 @@ from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .modified_priors import product_families
-from .pilot import run_pilots
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -69,8 +67,7 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     equation = ModifiedEquation.extending(plain, modifiers, columns, slopes)
     equation = equation.with_added(backend.added(data.controls))
     families = product_families(equation, settings.kernels)
-    pilots = partial(run_pilots, equation, instruments.columns)
-    priors = weigh_kernels(families, equation, settings, pilots)
+    priors = weigh_kernels(families, equation, instruments.columns, settings)
     products = interact(equation, instruments)
     stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
     fitted = fit_reweighted(stage, priors, settings, unscreened=True)

@@ -59,17 +59,18 @@ class Pilot:
         return np.array([solution.log_likelihood for solution in solved])
 
 
-def run_pilots(equation: LocalEquation, instruments: Floats) -> list[Pilot]:
-    """Without and with the first-stage error as a control.
+def run_pilot(equation: LocalEquation, instruments: Floats) -> Pilot:
+    """With or without the first-stage error as a control, whichever shows the larger bends.
 
-    A bend that confounding cancels in the first shows in the second. They look twice as far as the
-    fit, so that they also see where the detail ends.
+    Confounding may cancel a bend in either. They look twice as far as the fit, so that they also
+    see where the detail ends.
     """
     sample, rows = equation.subsample(PILOT_ROWS)
     functions = sample.curves(min(2 * sample.n_components, _most(sample)))
     predicted = instruments[rows] @ sample.moments.inner(instruments[rows], sample.treatments)
     controlled = sample.with_added(_given_line(sample).orthonormalize(predicted))
-    return [Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)]
+    both = Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)
+    return max(both, key=lambda pilot: np.sum(pilot.coefficients**2 - pilot.error**2))
 
 
 def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:
@@ -84,11 +85,11 @@ def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:
 def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:
     """Typical inputs, and at each the squared z of the finer half of the pilot's curve.
 
-    None if the pilot detects nothing in that half.
+    None if there is no room for a curve.
     """
     sample = equation.subsample(PILOT_ROWS)[0]
     count = min(equation.n_components, equation.nonlinear_basis.size, _most(sample))
-    if count < 2 * SPARE * equation.n_treatments:
+    if not count:
         return None
     functions = _given_line(sample).remove(sample.nonlinear(count), overwrite=True)
     coefficients = regress(functions, sample.response, sample.weights)[count // 2 :]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import logsumexp, softmax
@@ -14,37 +14,33 @@ from .._moments.equation import LocalEquation
 from .._moments.solve import NEGLIGIBLE_WEIGHT, KernelPrior
 from .._types import Floats
 from .kernel_menu import Family
-from .pilot import Pilot
+from .pilot import Pilot, run_pilot
 from .settings import Settings
 
-_LEAST = 2.0
-"""The smallest amplitude, in standard errors of one of the pilot's coefficients."""
 _RANGE = 8.0
 """The largest amplitude is this many deviations of the outcome."""
-_TRUST = 0.75
-"""The power on the pilots' likelihood. Below 1, it leaves room for what confounding hides."""
-_FAMILY_TRUST = 0.2
-"""A further power between families, since a kink looks smooth until the rows are very many."""
+_ROOM = 1.3
+"""The prior has this many times the amplitude that the pilot weighed: shrinkage is a bias."""
 
 
 def weigh_kernels(
     families: Sequence[Family],
     equation: LocalEquation,
+    instruments: Floats,
     settings: Settings,
-    pilots: Callable[[], list[Pilot]],
 ) -> list[KernelPrior]:
-    """Each family's share, spread over its kernels and variances by the pilots' likelihood.
+    """Each family's share, spread over its kernels and variances by the pilot's likelihood.
 
     An amplitude is how far a curve departs from its unpenalised part, over the data. The
     instruments alone would settle on a small one whenever they could not quite detect a bend.
     Kernels that were given have equal shares.
     """
-    pilots = cache(pilots)
+    pilot = cache(partial(run_pilot, equation, instruments))
     variances, evidence = zip(
-        *(_candidates(family, equation, settings.trend, pilots) for family in families), strict=True
+        *(_candidates(family, equation, settings.trend, pilot) for family in families), strict=True
     )
     totals = np.array([logsumexp(each, b=1 / each.size) for each in evidence])
-    shares = softmax(_FAMILY_TRUST * totals * (settings.kernels is None))
+    shares = softmax(totals * (settings.kernels is None))
     return [
         KernelPrior(each.label, each.factor, own, weights.clip(np.finfo(float).tiny))
         for family, grids, logs, share in zip(families, variances, evidence, shares, strict=True)
@@ -54,27 +50,25 @@ def weigh_kernels(
 
 
 def _candidates(
-    family: Family, equation: LocalEquation, trend: str, pilots: Callable[[], list[Pilot]]
+    family: Family, equation: LocalEquation, trend: str, pilot: Callable[[], Pilot]
 ) -> tuple[list[Floats], Floats]:
-    """Each kernel's variances, and a row of their tempered log likelihoods."""
+    """Each kernel's variances, and a row of their log likelihoods."""
     if (kernel := family[0].kernel) is None or kernel.variance is not None:
-        variances = [np.array([0.0 if kernel is None else kernel.variance])] * len(family)
+        weighed = variances = [np.array([0.0 if kernel is None else kernel.variance])] * len(family)
     else:
-        squares = _amplitudes(equation, trend, pilots()[0].error) ** 2
-        variances = [squares / _departure(each.factor, equation, trend) for each in family]
-    evidence = np.zeros((len(family), len(variances[0])))
-    for pilot in pilots() if evidence.size > 1 else ():
-        if len(pilot.coefficients):
-            factors = [each.factor for each in family]
-            evidence += pilot.log_evidence(factors, variances) / len(pilots())
-    return variances, _TRUST * evidence
+        squares = _amplitudes(equation, trend, pilot().error) ** 2
+        weighed = [squares / _departure(each.factor, equation, trend) for each in family]
+        variances = [_ROOM**2 * each for each in weighed]
+    if np.size(variances) == 1 or not len(pilot().coefficients):
+        return variances, np.zeros(np.shape(variances))
+    return variances, pilot().log_evidence([each.factor for each in family], weighed)
 
 
 def _amplitudes(equation: LocalEquation, trend: str, error: float) -> Floats:
     """They double. A kernel that must also carry the slope, or the level, starts larger."""
     level = equation.outcome.mean() if trend == "none" else 0.0
     scale = float(np.hypot(equation.outcome_scale, level))
-    least = _LEAST * error if trend == "linear" else scale / _RANGE
+    least = error if trend == "linear" else scale / _RANGE
     return np.asarray(least * 2.0 ** np.arange(max(np.log2(_RANGE * scale / least), 1)))
 
 

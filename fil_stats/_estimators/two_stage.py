@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial
 
 from .._first_stage.learning import Backend, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
 from .modified import fit_modified
-from .pilot import run_pilots
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -30,6 +28,5 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
             f"{sample.n_treatments} treatment(s) separately, and these move {moved}; add "
             "instruments or drop a treatment"
         )
-    pilots = partial(run_pilots, stage.sample, stage.sample_instruments)
-    priors = weigh_kernels(families, stage.sample, settings, pilots)
+    priors = weigh_kernels(families, stage.sample, stage.sample_instruments, settings)
     return Estimate("2sls", *fit_reweighted(stage, priors, settings, guarded=False))

@@ -9,7 +9,6 @@ import numpy as np
 from .._moments.equation import LocalEquation
 from .._types import Floats
 
-_OUTCOME_SCALE = 0.5
 _PROBES = 8
 
 
@@ -41,9 +40,9 @@ def build_targets(
     columns = equation.nonlinear_basis(x, equation.n_targets) if nonlinear else x[:, :0]
     variance = d + np.einsum("ij,ij->", columns, columns) / len(x)
     columns = np.column_stack([x, columns, np.zeros(len(x))])
-    columns[:n, -1] = (equation.outcome - equation.level) * _OUTCOME_SCALE / equation.outcome_scale
+    columns[:n, -1] = (equation.outcome - equation.level) / equation.outcome_scale
     mixing = np.zeros((columns.shape[1], _PROBES + 1))
     draws = rng.standard_normal((columns.shape[1] - 1, _PROBES))
     mixing[:-1, :-1] = draws / np.sqrt(variance)
-    mixing[-1, -1] = 1 / _OUTCOME_SCALE
+    mixing[-1, -1] = 1.0
     return Targets(columns[:n], columns[n:], mixing)

@@ -156,9 +156,9 @@ def solve_batch(
 
 def _by_warp(factors: Sequence[KernelFactor]) -> list[tuple[list[int], KernelFactor]]:
     """The places of the factors that share each scale, and one of them."""
-    groups: dict[int, list[int]] = {}
+    groups: dict[bytes, list[int]] = {}
     for j, factor in enumerate(factors):
-        groups.setdefault(id(factor.warp), []).append(j)
+        groups.setdefault(b"" if factor.warp is None else factor.warp.key, []).append(j)
     return [(group, factors[group[0]]) for group in groups.values()]
 
 

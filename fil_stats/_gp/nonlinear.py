@@ -17,7 +17,6 @@ from .support import Accuracy, Support
 PILOT_ROWS = 50_000
 """The most rows that choose a resolution. With more, only a lack of fit can raise it."""
 _SMOOTH_LENGTH = 0.7
-_LEADING_SCALE = 0.7
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ class NonlinearBasis:
         features -= _line(sample) @ slopes
         values, vectors = np.linalg.eigh(features.T @ features / len(sample))
         leading = np.flatnonzero(values > SPANNED)[::-1]
-        rotation = vectors[:, leading] * (_LEADING_SCALE / np.sqrt(divisors(values[leading])))
+        rotation = vectors[:, leading] / np.sqrt(divisors(values[leading]))
         # An eigenvector's sign is arbitrary, and rounding must not flip what the learner sees.
         skew = (sample.sum(axis=1) + 1) ** 3 @ (features @ rotation)
         rotation *= np.where(skew < 0, -1.0, 1.0)

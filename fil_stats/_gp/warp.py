@@ -12,9 +12,6 @@ from .._types import Floats
 
 _TAIL = 0.01
 """The share of the rows at each end over which the scale stops stretching."""
-_FOCI = 5
-_UNFOCUSED = 0.3
-"""The slope that keeps a scale from flattening far from the detail."""
 
 
 @dataclass(frozen=True)
@@ -36,23 +33,19 @@ class Warp:
         return cls(*map(np.array, zip(*map(_fit_column, x.T), strict=True)))
 
     @classmethod
-    def around(cls, x: Floats, mass: Floats, share: float) -> Warp:
-        """One that stretches standard columns where ``mass`` lies, as at a jump or a kink.
-
-        The centers are quantiles of the mass, and each term is as wide as a ``share`` of the rows.
-        """
-        levels, half = (np.arange(_FOCI) + 0.5) / _FOCI, int(share * len(x) / 2) + 1
+    def around(cls, x: Floats, mass: Floats, width: float) -> Warp:
+        """One that stretches standard columns at the median of ``mass``, as at a jump or a kink."""
         order = np.argsort(x, axis=0, kind="stable")
-        ordered, running = np.take_along_axis(x, order, axis=0).T, np.cumsum(mass[order], axis=0)
-        at = np.array([each.searchsorted(levels * each[-1]) for each in running.T])
-        below, centers, above = (
-            np.take_along_axis(ordered, (at + step).clip(0, len(x) - 1), axis=1)
-            for step in (-half, 0, half)
-        )
-        widths = np.maximum(above - below, share / 2) / 2
-        bare = cls(np.zeros(len(centers)), np.ones_like(centers), centers, widths)
-        weights = bare.weights / bare(x).std(axis=0)[:, None]
-        return cls(np.full(len(centers), _UNFOCUSED), weights, centers, widths)
+        running, columns = np.cumsum(mass[order], axis=0), np.arange(x.shape[1])
+        centers = x[order[np.argmax(running >= running[-1] / 2, axis=0), columns], columns]
+        spreads = np.arcsinh((x - centers) / width).std(axis=0).clip(np.finfo(float).eps)
+        ones = np.ones((len(columns), 1))
+        return cls(ones[:, 0], ones / spreads[:, None], centers[:, None], width * ones)
+
+    @property
+    def key(self) -> bytes:
+        """The same for a copy, as in a fit that was loaded."""
+        return b"".join(a.tobytes() for a in (self.slopes, self.weights, self.centers, self.widths))
 
     def __call__(self, x: Floats) -> Floats:
         terms = np.arcsinh((x[:, :, None] - self.centers) / self.widths)

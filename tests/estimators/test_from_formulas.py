@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import nnls
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 from scipy.stats import norm
 
 import fil_stats as fil
@@ -67,11 +67,8 @@ def focus(s, y, basis, given):
     count = basis.shape[1]
     fine, slopes = basis[:, count // 2 :], np.linalg.lstsq(left(basis, given), y)[0][count // 2 :]
     mass = ((fine @ slopes) ** 2 / np.sum(fine**2, axis=1))[np.argsort(s)] ** 2
-    at = np.cumsum(mass).searchsorted(np.array([0.1, 0.3, 0.5, 0.7, 0.9]) * mass.sum())
-    step = N // (2 * count) + 1
-    below, centers, above = (np.sort(s)[(at + j).clip(0, N - 1)] for j in (-step, 0, step))
-    terms = np.arcsinh((s[:, None] - centers) / (np.maximum(above - below, 0.5 / count) / 2))
-    return 0.3 * s + terms.sum(axis=1) / terms.sum(axis=1).std()
+    term = np.arcsinh(count * (s - np.sort(s)[np.cumsum(mass).searchsorted(mass.sum() / 2)]))
+    return s + term / term.std()
 
 
 def log_normal(values, covariance):
@@ -91,26 +88,22 @@ def prior(s, y, controls, basis, count, phi):
     """Each candidate's covariance matrix and weight."""
     given, functions = np.c_[controls, s], basis[:, : min(2 * count, MOST)]
     pilots = [pilot(y, functions, each) for each in (given, np.c_[given, phi @ (phi.T @ s) / N])]
-    error = pilots[0][2]
+    q, found, error = max(pilots, key=lambda each: np.sum(each[1] ** 2 - each[2] ** 2))
 
-    scales = [s] + [ranks(s)] * int(np.corrcoef(s, ranks(s))[0, 1] < 0.995)
-    if count >= 8:
-        scales.append(focus(s, y, basis[:, :count], given))
-    lengths = [8 / 2**j for j in range(9) if 8 / 2**j >= 1.4 / count]
-    amplitudes = 2 * error * 2.0 ** np.arange(30)
+    scales = [s, ranks(s), focus(s, y, basis[:, :count], given)]
+    lengths = [8 / 2**j for j in range(12) if 8 / 2**j >= 1 / count]
+    amplitudes = error * 2.0 ** np.arange(30)
     amplitudes = amplitudes[amplitudes < 8 * left(y, controls).std()]
-    candidates, weights, totals = [], [], []
-    for rough, own in ((False, lengths), (True, [32 / count])):
+    candidates, logs = [], []
+    for rough, own in ((False, lengths), (True, [8])):
         shapes = [kernel(u, length, rough) for u in scales for length in own]
         bends = [max(np.trace(left(each, np.c_[ONES, s])) / N, 1e-5) for each in shapes]
         family = [
             a**2 * k / bend for k, bend in zip(shapes, bends, strict=True) for a in amplitudes
         ]
-        logs = 0.75 * np.mean([[evidence(k, *each) for k in family] for each in pilots], axis=0)
-        candidates, weights = candidates + family, [*weights, softmax(logs)]
-        totals.append(logsumexp(logs) - np.log(len(logs)))
-    shares = softmax(0.2 * np.array(totals))
-    return candidates, np.r_[shares[0] * weights[0], shares[1] * weights[1]]
+        candidates += [1.3**2 * k for k in family]
+        logs += [evidence(k, q, found, error) - np.log(len(family)) for k in family]
+    return candidates, softmax(logs)
 
 
 def one_instrument(s, z, basis, controls):

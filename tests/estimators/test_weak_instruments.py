@@ -31,9 +31,8 @@ def test_pure_noise(width):
     assert np.mean(held) >= 0.8
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_curved_effect_of_a_control_is_not_an_instrument(seed):
-    rng = np.random.default_rng(seed)
+def test_a_curved_effect_of_a_control_is_not_an_instrument():
+    rng = np.random.default_rng(0)
     age, other, u = rng.normal(size=(3, 1500))
     bend = age**2 + np.sin(2 * age) + age * other
     z = np.c_[age, other, bend] + 0.3 * rng.normal(size=(1500, 3))

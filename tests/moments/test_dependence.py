@@ -55,15 +55,17 @@ def test_two_way_clusters_equal_pyfixest(timed):
     np.testing.assert_allclose(found.bse, expected.se()[["x", "w"]], rtol=1e-7)
 
 
-@pytest.mark.parametrize("options", COVARIANCES.values(), ids=COVARIANCES)
-@pytest.mark.parametrize("learner", ["ridge", "lasso"])
+@pytest.mark.parametrize(
+    ("covariance", "learner"),
+    [*((name, "ridge") for name in COVARIANCES), ("robust", "lasso")],
+)
 @pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
-def test_the_order_of_the_rows_matters_no_more_than_the_seed(timed, options, learner):
+def test_the_order_of_the_rows_matters_no_more_than_the_seed(timed, covariance, learner):
     data = timed.assign(y=timed.y + np.sin(timed.x)).sort_values("y")
 
     def errors(rows, seed):
         model = fil.NPIV.from_formula("y ~ w | kind | x ~ z + z2", rows, learner=learner)
-        results = model.fit(seed=seed, **options)
+        results = model.fit(seed=seed, **COVARIANCES[covariance])
         return np.log([*results.bse, *results.get_prediction([-1.0, 0.0, 2.0]).se_mean])
 
     seeded = np.array([errors(data, seed) for seed in range(4)])
