@@ -25,6 +25,7 @@ def compare(ours: pd.DataFrame, theirs: pd.DataFrame) -> dict[str, object]:
         "score ratio": ratio("score"),
         "coverage": report.mean(ours.coverage),
         "baseline's": theirs.coverage.mean(),
+        "average effect": ours.effect.mean(),
         "under 0.6": (ours.coverage < 0.6).mean(),
         "baseline's under 0.6": (theirs.coverage < 0.6).mean(),
         "lack of fit": ours.rejects.mean(),

@@ -70,7 +70,9 @@ def run_pilot(equation: LocalEquation, instruments: Floats) -> Pilot:
     predicted = instruments[rows] @ sample.moments.inner(instruments[rows], sample.treatments)
     controlled = sample.with_added(_given_line(sample).orthonormalize(predicted))
     both = Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)
-    return max(both, key=lambda pilot: np.sum(pilot.coefficients**2 - pilot.error**2))
+    larger = max(both, key=lambda pilot: np.sum(pilot.coefficients**2 - pilot.error**2))
+    # The control can leave almost no noise, and the learner's errors would then pass for detail.
+    return replace(larger, error=float(np.sqrt(larger.error * both[0].error)))
 
 
 def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:

@@ -89,6 +89,7 @@ def prior(s, y, controls, basis, count, phi):
     given, functions = np.c_[controls, s], basis[:, : min(2 * count, MOST)]
     pilots = [pilot(y, functions, each) for each in (given, np.c_[given, phi @ (phi.T @ s) / N])]
     q, found, error = max(pilots, key=lambda each: np.sum(each[1] ** 2 - each[2] ** 2))
+    error = (error * pilots[0][2]) ** 0.5
 
     scales = [s, ranks(s), focus(s, y, basis[:, :count], given)]
     lengths = [8 / 2**j for j in range(12) if 8 / 2**j >= 1 / count]
