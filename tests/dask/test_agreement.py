@@ -76,16 +76,32 @@ def test_dropped_rows_and_dtypes_that_differ_among_partitions(data, partitioned)
 
 
 @pytest.mark.parametrize(
-    ("formula", "model", "options"),
+    ("formula", "model", "options", "noise"),
     [
+        pytest.param(
+            "y ~ w + region + [x ~ a + b + c + d]",
+            {},
+            {},
+            0.0,
+            marks=pytest.mark.xfail(
+                raises=AssertionError,
+                reason="with no noise of the outcome's own, widths depend on the pilot's sample",
+            ),
+        ),
         # By chance the square of w is at the very edge of being added here.
-        ("y ~ w + region + [x ~ a + b + c + d]", {"adjust": "linear"}, {}),
-        ("y ~ bs(w, df=5) + [x ~ a + b]", {"weights": "weight", "learner": "ridge"}, CLUSTERED),
+        ("y ~ w + region + [x ~ a + b + c + d]", {"adjust": "linear"}, {}, 0.3),
+        (
+            "y ~ bs(w, df=5) + [x ~ a + b]",
+            {"weights": "weight", "learner": "ridge"},
+            CLUSTERED,
+            0.0,
+        ),
     ],
 )
-def test_a_curve_agrees_within_its_standard_error(data, partitioned, formula, model, options):
-    # Without noise of the outcome's own, the pilot would weigh each learner's small errors.
-    data = data.assign(y=data.y + 0.3 * data.e)
+def test_a_curve_agrees_within_its_standard_error(
+    data, partitioned, formula, model, options, noise
+):
+    data = data.assign(y=data.y + noise * data.e)
     expected = fil.NPIV.from_formula(formula, data, **model).fit(**options)
     # Now and then a split lets a direction through the screen by chance.
     split = fil.NPIV.from_formula(formula, partitioned(data), **model)
