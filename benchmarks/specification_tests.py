@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 import fil_stats as fil
 from fil_stats._coverage.replication import quiet
 
-TESTS = ("overid_test", "linearity_test", "exogeneity_test", "anderson_rubin")
+TESTS = ("overid_test", "linearity_test", "exogeneity_test", "lack_of_fit_test", "anderson_rubin")
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class Setting:
     width: int = 3
     cluster_size: int = 1
     learner: str = "auto"
+    modified: bool = False
+    """Whether the slope also rises with a modifier."""
 
     def pvalues(self, n: int, seed: np.random.SeedSequence) -> list[float]:
         """One data set's p-values; for Anderson-Rubin, 0 if the set misses the line's slope."""
@@ -42,15 +44,24 @@ class Setting:
         error = self.confounding * v + e * (1 + np.abs(z[:, 0])) / 2
         y = -x + self.bend * np.sin(x) + self.direct * z[:, 1] + error
         options = {"cov_type": "cluster", "groups": groups} if self.cluster_size > 1 else {}
+        modifier = rng.normal(size=n) if self.modified else None
+        y += 0 if modifier is None else np.tanh(modifier) * x + modifier
         with quiet():
-            results = fil.NPIV(y, x, z, learner=self.learner).fit(n_jobs=1, **options)
-        pvalues = [getattr(results, test)().pvalue for test in TESTS[:3]]
+            model = fil.NPIV(y, x, z, modifiers=modifier, learner=self.learner)
+            results = model.fit(n_jobs=1, **options)
+        pvalues = [getattr(results, test)().pvalue for test in TESTS[:-1]]
         return [*pvalues, float(results.anderson_rubin().contains(-1))]
 
     def null_holds(self) -> list[bool]:
         """Whether each test's null is true. An invalid instrument breaks them all."""
         valid, straight = self.direct == 0, self.bend == 0
-        return [valid, valid and straight, valid and self.confounding == 0, valid and straight]
+        return [
+            valid,
+            valid and straight,
+            valid and self.confounding == 0,
+            valid,
+            valid and straight and not self.modified,
+        ]
 
 
 SETTINGS = (
@@ -63,6 +74,9 @@ SETTINGS = (
     Setting("an unconfounded curve", bend=1.5, confounding=0.0),
     Setting("one invalid instrument of 3", direct=0.15),
     Setting("one invalid instrument of 250", direct=0.6, width=250, learner="ridge"),
+    Setting("modified: a confounded line", modified=True),
+    Setting("modified: an unconfounded curve", bend=1.5, confounding=0.0, modified=True),
+    Setting("modified: one invalid instrument of 3", direct=0.15, modified=True),
 )
 
 
@@ -72,10 +86,11 @@ def main() -> None:
     parser.add_argument("--n", type=int, default=1000, help="rows")
     parser.add_argument("--jobs", type=int, default=-1, help="replications at once")
     parser.add_argument("--seed", type=int, default=0, help="picks the stream of data sets")
+    parser.add_argument("--design", nargs="+", default=[""], help="the starts of settings' names")
     args = parser.parse_args()
     seeds = np.random.SeedSequence(args.seed).spawn(args.reps)
     rows = []
-    for setting in SETTINGS:
+    for setting in (each for each in SETTINGS if each.name.startswith(tuple(args.design))):
         found = np.array(Parallel(args.jobs)(delayed(setting.pvalues)(args.n, s) for s in seeds))
         row = {"setting": setting.name}
         for test, pvalues, null in zip(TESTS, found.T, setting.null_holds(), strict=True):

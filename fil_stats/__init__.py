@@ -17,6 +17,7 @@ from ._model import NPIV, NPIVResults, load
 from ._r.learners import RLearner
 from ._results.first_stage import FirstStage
 from ._warnings import (
+    AssumptionWarning,
     ExtrapolationWarning,
     FilStatsWarning,
     LackOfFitWarning,
@@ -31,6 +32,7 @@ __all__ = [
     "MLP",
     "NPIV",
     "RBF",
+    "AssumptionWarning",
     "AverageEffect",
     "ConfidenceSet",
     "Contrast",

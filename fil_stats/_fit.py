@@ -14,18 +14,24 @@ from ._data import Data
 from ._data.images import count_plain, flatten, image_shape
 from ._estimators.records import Estimate
 from ._estimators.settings import Settings
+from ._gp.calibration import AnyPosterior
 from ._gp.mixture import Mixture
-from ._gp.posterior import Functionals, Points, Scaling
+from ._gp.posterior import Functionals, Points, Posterior, Scaling
+from ._gp.restricted import Restricted, Shaped
 from ._inference.anderson_rubin import AndersonRubin, ConfidenceSet
 from ._inference.catalog import SPECIFICATION_TESTS
+from ._inference.control_checks import ControlFunction
 from ._inference.effects import average_effects, two_values
 from ._inference.hypothesis import HypothesisTest
 from ._inference.intervals import EffectDistribution
 from ._inference.margin import Margin
 from ._inference.regressions import LinearFits
+from ._inference.shape import declined_shape_test, shape_test
 from ._linalg import SPANNED, regress
 from ._modifiers.variables import are_few
+from ._modifiers.varying import VaryingCurve
 from ._moments.equation import LocalEquation
+from ._moments.solve import KernelTable
 from ._runtime import count_threads
 from ._types import Floats
 
@@ -74,9 +80,37 @@ class Fit:
     totals: Totals | None = None
     """With these, ``data`` is only a sample of the rows, and the first stage keeps none."""
     sensitivity: Sensitivity | None = None
+    control: ControlFunction | None = None
+    shaped: Shaped | None = None
+    """With either, ``estimate`` is the fit without them, which the instruments' tests still use."""
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def unrestricted(self) -> Posterior:
+        """The posterior before any shape."""
+        return (self.control or self.estimate).posterior
+
+    @property
+    def posterior(self) -> AnyPosterior:
+        """Under all that the user assumed."""
+        free = self.unrestricted
+        return free if self.shaped is None else Restricted(free, self.shaped)
+
+    @property
+    def curve(self) -> AnyPosterior | VaryingCurve:
+        return self.posterior if self.has_uncertainty else self.estimate.curve
+
+    @property
+    def models(self) -> KernelTable:
+        return (self.control or self.estimate).models
+
+    @property
+    def is_two_stage(self) -> bool:
+        """Whether the curve is the line of two-stage least squares itself."""
+        is_plain = self.data.modifiers is None and not (self.control or self.shaped)
+        return self.estimate.estimator == "2sls" and is_plain
 
     @property
     def nobs(self) -> int:
@@ -154,7 +188,7 @@ class Fit:
     def fitted(self) -> Floats:
         """The curve, the controls' contribution and any absorbed effects."""
         self.require_rows("each row's fitted value or residual", "call predict() on partitions")
-        fitted = self.estimate.curve.mean(self.points, count_threads())
+        fitted = self.curve.mean(self.points, count_threads())
         if not self.data.absorbed:
             return fitted
         effects = FixedEffects(self.data.absorbed, self.data.weights)
@@ -189,7 +223,7 @@ class Fit:
         """Each treatment's effect, averaged over the rows with these weights."""
         shares, inputs = weights / weights.sum(), self.points.inputs
         return average_effects(
-            self.estimate.posterior, inputs, shares, self.treatment_values, count_threads()
+            self.posterior, inputs, shares, self.treatment_values, count_threads()
         )
 
     @cached_property
@@ -213,14 +247,12 @@ class Fit:
     @cached_property
     def coefficients(self) -> Functionals:
         """Each treatment's average effect, then the controls' coefficients."""
-        slopes = self.estimate.posterior.control_slopes(self.data.controls.shape[1])
+        slopes = self.posterior.control_slopes(self.data.controls.shape[1])
         return Functionals.stack([self.effects, slopes])
 
     def distribution(self, functionals: Functionals) -> EffectDistribution:
         """Of functionals that begin with an effect of each treatment."""
-        return self._beside_robust_set(
-            self.estimate.posterior.marginals(functionals, len(self.steps))
-        )
+        return self._beside_robust_set(self.posterior.marginals(functionals, len(self.steps)))
 
     def _beside_robust_set(self, mixture: Mixture) -> EffectDistribution:
         weakest = self.estimate.first_stage.strength.f_statistics.min()
@@ -262,6 +294,8 @@ class Fit:
 
     def test(self, name: str) -> HypothesisTest:
         """The outcome of one of `SPECIFICATION_TESTS`."""
+        if self.control is not None and name in self.control.tests:
+            return self.control.tests[name]
         if name not in self._tests:
             test = SPECIFICATION_TESTS[name]
             equation = self.equation if self.data.modifiers is None else self._modified_equation
@@ -269,6 +303,23 @@ class Fit:
                 return test.declined(_MODIFIED)
             self._tests[name] = test(equation, self.estimate, self.settings)
         return self._tests[name]
+
+    @cached_property
+    def tests(self) -> dict[str, HypothesisTest]:
+        """Those that a summary reports, with any of the user's own assumptions."""
+        tests = {name: self.test(name) for name in SPECIFICATION_TESTS}
+        tests |= {} if self.control is None else self.control.tests
+        return tests | (
+            {} if self.shaped is None else {"shape": self.shape_test(self.settings.shape)}
+        )
+
+    def shape_test(self, shapes: tuple[str, ...]) -> HypothesisTest:
+        data = self.data
+        if self.has_uncertainty and data.treatment.shape[1] == 1 and data.modifiers is None:
+            return shape_test(self.unrestricted, data.treatment[:, 0], shapes)
+        return declined_shape_test(
+            shapes, "it is for one treatment without modifiers, and a method with intervals"
+        )
 
     @cached_property
     def _modified_equation(self) -> LocalEquation | None:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ._adjusting import fit_adjusted
+from ._assuming import assume, check_assumable
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data.source import Source
@@ -37,14 +38,16 @@ def fit_model(
     _check_dependence(settings, groups, time)
     with runtime.limit_threads():
         if isinstance(source, PartitionedSource):
+            check_assumable(source.data, settings, in_memory=False)
             fit = fit_partitions(source.partitions(settings, groups), settings, runtime)
         else:
             data = source.data
+            check_assumable(data, settings, in_memory=True)
             if groups is not None or time is not None:
                 data = source.with_dependence(groups, time)
             elif settings.cov_type == "hac":
                 data = replace(data, times=np.arange(data.nobs))
-            fit = fit_adjusted(make_backend(data, settings, runtime), settings)
+            fit = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
     for caution in list_cautions(fit):
         if caution.category is not None:
             warn(caution.message, caution.category)
@@ -65,7 +68,7 @@ def _check_dependence(settings: Settings, groups: Any, time: Any) -> None:
                 f"{name} was given with cov_type={cov_type!r}, which would ignore it; pass "
                 "cov_type='hac'"
             )
-    if cov_type in ("cluster", "hac") and settings.method != "crossfit":
+    if cov_type in ("cluster", "hac") and settings.uses_halves:
         raise ValueError(
             f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
             f"cov_type={cov_type!r}"

@@ -64,6 +64,9 @@ class NPIV:
     adjust
         ``"auto"`` adds nonlinear terms of the controls where leaving them out would bias the
         curve. ``"linear"`` uses the controls exactly as they are.
+    shape
+        What you will assume of the curve over the range of one treatment: ``"increasing"``,
+        ``"decreasing"``, ``"convex"``, ``"concave"``, or a list of one of each pair.
 
     Examples
     --------
@@ -88,8 +91,9 @@ class NPIV:
         first_stage_data: Any = None,
         absorb: Any = None,
         adjust: str = "auto",
+        shape: str | Sequence[str] | None = None,
     ) -> None:
-        self._settings = Settings(kernel, trend, learner, adjust=adjust)
+        self._settings = Settings(kernel, trend, learner, adjust=adjust, shape=shape)
         self._source = from_arrays(
             outcome,
             treatment,
@@ -117,6 +121,7 @@ class NPIV:
         first_stage_data: Any = None,
         absorb: Any = None,
         adjust: str = "auto",
+        shape: str | Sequence[str] | None = None,
     ) -> NPIV:
         """Build the model from a formula and a data frame.
 
@@ -136,7 +141,7 @@ class NPIV:
         caller = sys._getframe(1)
         context: Mapping[str, Any] = {**caller.f_globals, **caller.f_locals}
         model = cls.__new__(cls)
-        model._settings = Settings(kernel, trend, learner, adjust=adjust)
+        model._settings = Settings(kernel, trend, learner, adjust=adjust, shape=shape)
         read = PartitionedSource.from_formula if is_dask_frame(data) else from_formula
         model._source = read(
             formula,
@@ -202,7 +207,9 @@ class NPIV:
         method
             ``"crossfit"`` is the default method. ``"paper"`` is the estimator of Wang, Zhou and Zhu
             (2022) as published, and ``"minimax"`` their point estimator. With modifiers,
-            ``"paper"`` is a point estimate too.
+            ``"paper"`` is a point estimate too. ``"control_function"`` gets a shape from
+            instruments that alone give only a slope. It assumes that they just shift and stretch
+            one continuous treatment, whose own error is independent of them.
         folds
             Each fold's instruments are learned on the others. 1 means no splitting: with
             ``kernel="linear", learner="linear"`` that is two-stage least squares.

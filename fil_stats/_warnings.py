@@ -17,6 +17,10 @@ class LackOfFitWarning(FilStatsWarning):
     """The instruments still predict the residuals, so the curve or an instrument is wrong."""
 
 
+class AssumptionWarning(FilStatsWarning):
+    """The data speak against an assumed shape, or against a control function's assumption."""
+
+
 class MissingDataWarning(FilStatsWarning):
     """Rows with missing values were left out."""
 

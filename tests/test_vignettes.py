@@ -68,6 +68,15 @@ def test_panel(run):
     assert page.figures == 1
 
 
+def test_assumptions(run):
+    page = run("assumptions")
+    assert page.default.shape_test(page.shape).pvalue > 0.05
+    assert page.default.shape_test("decreasing").pvalue < 0.05
+    assert (np.diff(page.shaped.predict(page.budgets)) >= 0).all()
+    assert 0.8 * page.widths["default"] > max(page.widths["shape"], page.widths["control function"])
+    assert page.figures == 2
+
+
 def test_many_instruments(run):
     with pytest.warns(fil.WeakInstrumentWarning) as caught:
         page = run("many_instruments")

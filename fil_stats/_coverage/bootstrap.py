@@ -135,7 +135,7 @@ class _Resample(Simulated):
 
 def _curve(fit: Fit, treatment: Floats, modifiers: Any) -> Floats:
     columns = np.reshape(treatment, (len(treatment), -1))
-    return fit.estimate.curve.mean(fit.locate(columns, None, modifiers))
+    return fit.curve.mean(fit.locate(columns, None, modifiers))
 
 
 def _raised(curve: Curve, level: float, treatment: Floats, modifiers: Any) -> Floats:

@@ -27,7 +27,7 @@ def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     """The rows in memory, with the learner and the random numbers that the settings give."""
     _check_splitting(data, settings)
     learner = resolve_learner(settings.learner)
-    if settings.method != "crossfit" and settings.learner_is("auto"):
+    if settings.uses_halves and settings.learner_is("auto"):
         learner = paper_network(data.instruments)
     least_squares = settings.folds == 1 and settings.learner_is("linear")
     added = AddedControls(Scaling.of(data.controls, data.weights))
@@ -40,7 +40,7 @@ def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
 def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Settings], Estimate]:
     """The estimator that the settings describe."""
     modified = backend.data.modifiers is not None
-    if settings.method == "crossfit":
+    if not settings.uses_halves:
         return fit_two_stage if backend.least_squares and settings.is_linear else fit_default
     if settings.method == "paper":
         return fit_paper_modified if modified else fit_paper
@@ -51,13 +51,13 @@ def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Se
 
 def _check_splitting(data: Data, settings: Settings) -> None:
     folds, method = settings.folds, settings.method
-    if method != "crossfit" and (folds != 2 or settings.splits is not None):
+    if settings.uses_halves and (folds != 2 or settings.splits is not None):
         name = "splits" if folds == 2 else "folds"
         raise ValueError(
             f"{name} is {getattr(settings, name)}, but method={method!r} always splits the rows in "
             f"halves; leave {name} out"
         )
-    if method != "crossfit" and data.absorbed:
+    if settings.uses_halves and data.absorbed:
         raise ValueError(f"method={method!r} absorbs no effects; use method='crossfit'")
     if folds == 1 and settings.splits not in (None, 1):
         raise ValueError(f"splits is {settings.splits}, but folds=1 makes no split; leave one out")

@@ -26,7 +26,7 @@ from .._moments.solve import (
 from .._moments.sums import Columns
 from .._types import Floats
 from .settings import Settings
-from .weak import SLOPE_PRIOR, discounted, error_correlations, widened, widening
+from .weak import SLOPE_PRIOR, discounted, error_correlations, widening, with_slope_errors
 from .weighting import moment_variance
 
 _MAX_ITERATIONS = 5
@@ -65,7 +65,7 @@ def fit_reweighted(
     is_sampled, negligible = sample is not equation, settings.negligible_weight
     d, dof, has_slopes = equation.n_treatments, equation.sandwich.dof, settings.trend == "linear"
     offset = 0.0 if settings.trend == "none" else equation.level
-    linear = _linear_prior(equation, settings.trend, offset, flat=not guarded)
+    linear = linear_prior(equation, settings.trend, offset, flat=not guarded)
 
     def weigh(residuals: Columns, errors: Columns | None) -> _Weighting:
         instruments, record = stage.select()
@@ -109,13 +109,8 @@ def fit_reweighted(
     solved = solve(sums, weighting.variance, priors, linear)
     posterior, table = average(solved, equation, dof, negligible)
     if guarded and has_slopes:
-        root, strength, rho = (
-            posterior.linear_root,
-            weighting.first_stage.strength,
-            weighting.correlations,
-        )
-        root, leaning = widened(root, root[1 : 1 + d], strength, rho, dof, equation.outcome_scale)
-        posterior = replace(posterior, linear_root=root, slope_errors=leaning)
+        strength = weighting.first_stage.strength
+        posterior = with_slope_errors(posterior, equation, strength, weighting.correlations)
     return posterior, table, weighting.first_stage
 
 
@@ -133,7 +128,7 @@ def _solve_curve(
     return solve(sums, variance, priors, linear)
 
 
-def _linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) -> LinearPrior:
+def linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) -> LinearPrior:
     """Flat, except for a very wide prior on the slopes that matters only when the data are mute."""
     d, p = equation.n_treatments, len(equation.control_scaling.center)
     modifiers = [False] * (equation.inputs.shape[1] - d)

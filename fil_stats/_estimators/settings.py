@@ -5,8 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from .._data.records import Data
 from .._gp.kernels import Kernel
+from .._gp.spline import SHAPES
 from .._learners.resolve import resolve_learner
 from .._moments.dependence import (
     COV_TYPES,
@@ -22,7 +25,7 @@ from .._wording import NONE, Phrase
 from .kernel_menu import KernelSpec
 
 TRENDS = ("linear", "constant", "none")
-METHODS = ("crossfit", "paper", "minimax")
+METHODS = ("crossfit", "paper", "minimax", "control_function")
 
 
 @dataclass(frozen=True)
@@ -41,9 +44,12 @@ class Settings:
     adjust: str = "auto"
     lags: int | None = None
     splits: int | None = None
+    shape: Any = None
+    """It becomes a tuple of names, which may be empty."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kernels", _check_kernels(self.kernels))
+        object.__setattr__(self, "shape", check_shapes(self.shape))
         check_choice("trend", self.trend, TRENDS)
         resolve_learner(self.learner)
         check_choice("adjust", self.adjust, ("auto", "linear"))
@@ -61,6 +67,11 @@ class Settings:
         return NEGLIGIBLE_WEIGHT if self.average else 1.0
 
     @property
+    def uses_halves(self) -> bool:
+        """Whether one half of the rows learns the instruments for the other, as in the paper."""
+        return self.method in ("paper", "minimax")
+
+    @property
     def is_linear(self) -> bool:
         """Whether the curve is assumed to be a line."""
         return bool(self.kernels == ("linear",))
@@ -75,6 +86,20 @@ class Settings:
 
     def learner_is(self, name: str) -> bool:
         return isinstance(self.learner, str) and self.learner == name
+
+
+def check_shapes(shape: Any) -> tuple[str, ...]:
+    """The direction, if there is one, comes first."""
+    given = (
+        shape if isinstance(shape, list | tuple | np.ndarray) else [] if shape is None else [shape]
+    )
+    names = {str(check_choice("shape", each, SHAPES)) for each in given}
+    if len({SHAPES[name][0] for name in names}) < len(names):
+        raise ValueError(
+            f"shape has {sorted(names)}; give at most one of 'increasing' and 'decreasing', and "
+            "one of 'convex' and 'concave'"
+        )
+    return tuple(name for name in SHAPES if name in names)
 
 
 def _check_kernels(kernel: Any) -> tuple[KernelSpec, ...] | None:

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import stdtrit
 
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
 from .._gp.fieller import SlopeErrors, reach
+from .._gp.posterior import Posterior
 from .._moments.equation import Equation
 from .._moments.sums import Columns
 from .._types import Floats
@@ -70,3 +73,13 @@ def widened(
     factors = np.minimum(widening(strength, correlations, dof), limits)
     errors = SlopeErrors(axes, strength.concentration, correlations, factors, limits)
     return root + (root @ axes * (factors - 1)) @ axes.T, errors
+
+
+def with_slope_errors(
+    posterior: Posterior, equation: Equation, strength: Strength, correlations: Floats
+) -> Posterior:
+    """A posterior with free slopes, `widened`."""
+    root, scale = posterior.linear_root, equation.outcome_scale
+    slopes = root[1 : 1 + equation.n_treatments]
+    root, errors = widened(root, slopes, strength, correlations, posterior.dof, scale)
+    return replace(posterior, linear_root=root, slope_errors=errors)

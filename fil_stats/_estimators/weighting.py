@@ -57,6 +57,13 @@ def _jitter(equation: Equation, residuals: Columns, size: int) -> Floats:
     return _JITTER * equation.moments.nobs * scale * np.eye(size)
 
 
+def estimated_weights(equation: Equation, variance: Floats) -> Floats:
+    """Weights from G clusters overstate q moments' information by about ``2 (q - d) / G``."""
+    q, d = len(variance), equation.n_treatments
+    share = 2 * max(q - d, 0) / equation.sandwich.units
+    return np.asarray(share * np.trace(variance) / max(q, 1) * np.eye(q))
+
+
 def _learning_variance(
     equation: Equation, instruments: Instruments, variance: Floats, residuals: Columns
 ) -> Floats:
@@ -64,13 +71,11 @@ def _learning_variance(
 
     Each row's instrument is built from other rows' first-stage errors, which are correlated with
     those rows' outcomes: that adds ``kappa c c'``, with c the covariance of the two errors and
-    kappa the learner's effective number of parameters. And weighting many moments by a variance
-    from few clusters overstates their information, by about ``2 (q - d) / clusters``.
+    kappa the learner's effective number of parameters.
     """
-    q, d = len(variance), equation.n_treatments
-    if not q:
+    if not len(variance):
         return np.zeros((0, 0))
-    excess = 2 * max(q - d, 0) / equation.sandwich.units * np.trace(variance) / q * np.eye(q)
+    excess = estimated_weights(equation, variance)
     if instruments.errors is not None and instruments.noise.any():
         covariance = equation.sandwich.along(
             instruments.columns[:, 0], equation.moments.stack([residuals, instruments.errors])

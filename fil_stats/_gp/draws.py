@@ -1,20 +1,17 @@
-"""Whole curves drawn from the posterior, and the bands and balls that they calibrate."""
+"""Whole curves drawn from the posterior."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._linalg import row_blocks
 from .._types import Floats, Ints
 from .posterior import Component, Points, Posterior
 from .prior import PriorDraws, draw_prior
 
-_CALIBRATION_DRAWS = 4000
 # A remainder below this share of the posterior variance moves a band by less than its Monte Carlo
 # error, and drawing it is most of the cost.
 _NEGLIGIBLE_REMAINDER = 0.01
@@ -55,7 +52,7 @@ class CurveDraws:
             stretch = np.sqrt(posterior.dof / rng.chisquare(posterior.dof, size))
         noise = rng.standard_normal((posterior.linear_root.shape[1], size)) * stretch
         self._posterior = posterior
-        self._theta = posterior.linear_mean[:, None] + posterior.linear_root @ noise
+        self.theta = posterior.linear_mean[:, None] + posterior.linear_root @ noise
         self._parts = []
         start = 0
         for part in posterior.components:
@@ -66,7 +63,7 @@ class CurveDraws:
             w = rng.standard_normal((len(columns), part.factor.rank))
             w -= (w @ part.directions.T * (1 - np.sqrt(part.retained[which]))) @ part.directions
             w = (part.mean[which] + amplitudes[:, None] * w).T
-            self._theta[:, columns] -= part.coupling @ w
+            self.theta[:, columns] -= part.coupling @ w
             self._parts.append(
                 _ComponentDraws(part, columns, w, amplitudes, int(rng.integers(2**63)))
             )
@@ -77,7 +74,7 @@ class CurveDraws:
         values = posterior.values(points)
         x, unit = posterior.inputs(points.inputs), posterior.unit(points)
         floor = 0.0 if exact else _NEGLIGIBLE_REMAINDER * posterior.marginals(values).deviation ** 2
-        curves = values.linear @ self._theta
+        curves = values.linear @ self.theta
         for part, features, left in zip(
             self._parts, values.features, values.remainders, strict=True
         ):
@@ -89,28 +86,3 @@ class CurveDraws:
                 nonlinear += unit * part.remainder(x, points.derivative, features / unit)
             curves[:, part.columns] += nonlinear
         return curves
-
-
-def draw_largest_distances(
-    posterior: Posterior, points: Points, mean: Floats, deviation: Floats
-) -> Floats:
-    """Draws of the largest standardised distance from the mean over the points."""
-    largest = np.zeros(_CALIBRATION_DRAWS)
-    for rows, curves in _calibration_curves(posterior, points):
-        scale = np.maximum(deviation[rows, None], np.finfo(float).tiny)
-        largest = np.maximum(largest, (np.abs(curves - mean[rows, None]) / scale).max(axis=0))
-    return largest
-
-
-def draw_squared_distances(posterior: Posterior, points: Points, mean: Floats) -> Floats:
-    """Draws of the mean squared distance from the mean over the points."""
-    total = np.zeros(_CALIBRATION_DRAWS)
-    for rows, curves in _calibration_curves(posterior, points):
-        total += np.sum((curves - mean[rows, None]) ** 2, axis=0)
-    return total / len(points)
-
-
-def _calibration_curves(posterior: Posterior, points: Points) -> Iterator[tuple[slice, Floats]]:
-    draws = CurveDraws(posterior, _CALIBRATION_DRAWS, seed=0)
-    for rows in row_blocks(len(points), _CALIBRATION_DRAWS):
-        yield rows, draws(points[rows], exact=False)

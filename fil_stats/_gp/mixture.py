@@ -43,11 +43,9 @@ class Mixture:
     def interval(self, alpha: float) -> Floats:
         """Equal-tailed intervals, ``(m, 2)``."""
         score = float(stdtrit(self.dof, alpha / 2))
-        lower = _lower_quantile(self.weights, self.means, self.deviations, score)
-        upper = -_lower_quantile(self.weights, -self.means, self.deviations, score)
-        ends = np.array([lower, upper])
+        ends = self._ends(score)
         if self.stretch is not None:
-            ends = self.mean + (ends - self.mean) * self.stretch(np.full(len(lower), -score))
+            ends = self.mean + (ends - self.mean) * self.stretch(np.full(len(self.means), -score))
         return np.asarray(ends.T)
 
     def pvalue(self) -> Floats:
@@ -62,6 +60,16 @@ class Mixture:
                 beyond = self._score(mean - mean / factor) > score
                 low, high = np.where(beyond, score, low), np.where(beyond, high, score)
         return np.asarray(2 * stdtr(self.dof, -score))
+
+    def within_limits(self, ends: Floats) -> Floats:
+        """Intervals, cut to the values that each quantity can take."""
+        return ends
+
+    def _ends(self, score: float) -> Floats:
+        lower = _lower_quantile(self.weights, self.means, self.deviations, score)
+        return np.array(
+            [lower, -_lower_quantile(self.weights, -self.means, self.deviations, score)]
+        )
 
     def _score(self, values: Floats) -> Floats:
         """The critical value at which the unstretched interval reaches each of ``values``."""

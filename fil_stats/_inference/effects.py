@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._data.records import Data
-from .._gp.posterior import Functionals, Points, Posterior
+from .._gp.calibration import AnyPosterior
+from .._gp.posterior import Functionals, Points
 from .._modifiers.varying import VaryingCurve
 from .._types import Floats
 
@@ -36,7 +37,7 @@ def _moved(inputs: Floats, column: int, value: float) -> Points:
 
 
 def average_effects(
-    posterior: Posterior,
+    posterior: AnyPosterior,
     inputs: Floats,
     shares: Floats,
     values: Sequence[tuple[float, float] | None],

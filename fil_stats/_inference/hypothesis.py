@@ -38,7 +38,8 @@ class HypothesisTest:
     name, null
         The test, and its null hypothesis in words.
     statistic, df
-        Chi-squared with ``df`` degrees of freedom in large samples. NaN when there is a ``reason``.
+        Chi-squared with ``df`` degrees of freedom in large samples. With a ``df`` of 0, the
+        largest of several t statistics. NaN when there is a ``reason``.
     pvalue
         With a small-sample correction. NaN when there is a ``reason``.
     reason
@@ -61,7 +62,7 @@ class HypothesisTest:
         head = f"{self.name}\nH0: {self.null}\n"
         if not self.applies:
             return f"{head}Does not apply: {self.reason}."
-        return f"{head}chi2({self.df}) = {self.statistic:.4g}, p = {self.pvalue:.4g}"
+        return f"{head}{name_statistic(self)} = {self.statistic:.4g}, p = {self.pvalue:.4g}"
 
     __repr__ = __str__
 
@@ -91,20 +92,33 @@ class ScoreTest:
         self, equation: Equation, estimate: Estimate, settings: Settings
     ) -> HypothesisTest:
         try:
-            scores, sandwich, df = self.scores(equation, estimate, settings)
+            return conclude(self.name, self.null, self.scores(equation, estimate, settings))
         except InapplicableError as reason:
             return self.declined(str(reason))
-        statistic, df = float(scores @ scores), df or len(scores)
-        if len(scores) >= sandwich.dof:
-            return self.declined(
-                f"{sandwich.units} independent rows or clusters are too few for {len(scores)} "
-                "restrictions"
-            )
-        pvalue = score_pvalue(statistic, df, sandwich.dof)
-        return HypothesisTest(self.name, self.null, statistic, pvalue, df)
 
     def declined(self, reason: str) -> HypothesisTest:
         return HypothesisTest(self.name, self.null, reason=reason)
+
+
+def conclude(name: str, null: str, found: Scores) -> HypothesisTest:
+    scores, sandwich, df = found
+    if not len(scores):
+        return HypothesisTest(name, null, reason="the fit leaves nothing to test")
+    if len(scores) >= sandwich.dof:
+        count = f"{sandwich.units} independent rows or clusters"
+        return HypothesisTest(
+            name, null, reason=f"{count} are too few for {len(scores)} restrictions"
+        )
+    statistic, df = float(scores @ scores), df or len(scores)
+    return HypothesisTest(name, null, statistic, score_pvalue(statistic, df, sandwich.dof), df)
+
+
+def describe_pvalue(pvalue: float) -> str:
+    return "p < 0.001" if pvalue < 0.001 else f"p = {pvalue:.3f}"
+
+
+def name_statistic(test: HypothesisTest) -> str:
+    return f"chi2({test.df})" if test.df else "largest t"
 
 
 def score_pvalue(statistic: float, df: int, dof: int) -> float:

@@ -48,7 +48,7 @@ class EffectDistribution:
         for j in range(len(self.steps) if self.test else 0):
             reach = self._reach(j, alpha, ends[j])
             ends[j] = min(ends[j, 0], reach[0]), max(ends[j, 1], reach[1])
-        return ends
+        return self.mixture.within_limits(ends)
 
     def pvalue(self) -> Floats:
         pvalues = self.mixture.pvalue()

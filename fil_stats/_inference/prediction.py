@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from .._gp.draws import draw_largest_distances
+from .._gp.calibration import AnyPosterior, draw_largest_distances
 from .._gp.mixture import Mixture
-from .._gp.posterior import Points, Posterior
+from .._gp.posterior import Points
+from .._gp.restricted import Restricted
+from .._gp.spline import direction
 from .._options import check_alpha
 from .._types import Floats
 from .intervals import EffectDistribution
@@ -67,7 +69,7 @@ class _Estimates:
 class Prediction(_Estimates):
     """The curve, or its derivative, at some points. Returned by `NPIVResults.get_prediction`."""
 
-    def __init__(self, posterior: Posterior, points: Points, index: pd.Index) -> None:
+    def __init__(self, posterior: AnyPosterior, points: Points, index: pd.Index) -> None:
         super().__init__(index)
         self._posterior, self._points = posterior, points
 
@@ -86,7 +88,10 @@ class Prediction(_Estimates):
         multiplier = np.quantile(self._largest_distances, 1 - alpha)
         reach = max(multiplier, stdtrit(self._posterior.dof, 1 - alpha / 2)) * self.se_mean
         lower = np.minimum(self.predicted_mean - reach, pointwise[:, 0])
-        return np.column_stack([lower, np.maximum(self.predicted_mean + reach, pointwise[:, 1])])
+        band = np.column_stack([lower, np.maximum(self.predicted_mean + reach, pointwise[:, 1])])
+        if isinstance(self._posterior, Restricted) and self._points.derivative is not None:
+            band[np.sign(band) * direction(self._posterior.shaped.restriction.shapes) < 0] = 0.0
+        return band
 
 
 class _Effects(_Estimates):
@@ -110,7 +115,9 @@ class AverageEffect(_Effects):
 class Contrast(_Effects):
     """Differences ``f(b) - f(a)``. Returned by `NPIVResults.contrast`."""
 
-    def __init__(self, posterior: Posterior, start: Points, end: Points, index: pd.Index) -> None:
+    def __init__(
+        self, posterior: AnyPosterior, start: Points, end: Points, index: pd.Index
+    ) -> None:
         super().__init__(index)
         self._posterior, self._start, self._end = posterior, start, end
 

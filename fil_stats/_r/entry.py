@@ -9,6 +9,7 @@ from typing import Any
 from .._r_session import wire
 from .._r_session.process import protect_torch
 from .._warnings import (
+    AssumptionWarning,
     ExtrapolationWarning,
     FilStatsWarning,
     LackOfFitWarning,
@@ -23,6 +24,7 @@ PROTOCOL = 2
 """Raised whenever requests or replies change. The R package holds the same number."""
 
 _WARNINGS: dict[type[Warning], str] = {
+    AssumptionWarning: "fil_assumption_warning",
     LackOfFitWarning: "fil_lack_of_fit_warning",
     WeakInstrumentWarning: "fil_weak_instrument_warning",
     MissingDataWarning: "fil_missing_data_warning",
@@ -46,6 +48,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "ball": queries.ball,
     "draws": queries.draws,
     "anderson_rubin": queries.anderson_rubin,
+    "shape_test": queries.shape_test,
+    "independence_test": queries.independence_test,
     "coverage": queries.coverage,
     "view": views.view,
 }

@@ -37,7 +37,7 @@ def predict(
     where = _arguments(fit, rows)
     if interval == "none" and not se:
         points = differentiate(fit, locate(fit, **where)[0], derivative)
-        return {"fit": fit.estimate.curve.mean(points)}
+        return {"fit": fit.curve.mean(points)}
     prediction = Results(fit).get_prediction(**where, derivative=derivative)
     columns = {"fit": prediction.predicted_mean, "se": prediction.se_mean}
     if interval != "none":
@@ -92,6 +92,14 @@ def draws(fit: Fit, rows: _NewData, size: int, seed: int) -> Floats:
 def anderson_rubin(fit: Fit, alpha: float, treatment: str | None = None) -> dict[str, Any]:
     found = Results(fit).anderson_rubin(alpha, treatment)
     return {**asdict(found), "intervals": np.reshape(found.intervals, (-1, 2))}
+
+
+def shape_test(fit: Fit, shape: Any) -> dict[str, Any]:
+    return asdict(Results(fit).shape_test(shape))
+
+
+def independence_test(fit: Fit) -> dict[str, Any]:
+    return asdict(Results(fit).independence_test())
 
 
 def coverage(fit: Fit, learner: Any, **options: Any) -> dict[str, Any]:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._fit import Fit
-from .._inference.catalog import SPECIFICATION_TESTS
 from .._results.cautions import summary_cautions
 from .._results.coefficients import CoefficientTable
 from .._results.comparison import comparisons, first_stage_rows, linear_stages, robust_sets
@@ -64,7 +63,7 @@ def report(fit: Fit) -> dict[str, Any]:
 
 
 def tests(fit: Fit) -> dict[str, Any]:
-    return {name: asdict(fit.test(name)) for name in SPECIFICATION_TESTS}
+    return {name: asdict(test) for name, test in fit.tests.items()}
 
 
 def confint(fit: Fit, alpha: float) -> Floats:

@@ -12,8 +12,10 @@ from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
 from .._gp.support import is_saturated
+from .._inference.hypothesis import describe_pvalue
 from .._inference.lack_of_fit import fits_badly
-from .._warnings import FilStatsWarning, LackOfFitWarning, WeakInstrumentWarning
+from .._warnings import AssumptionWarning, FilStatsWarning, LackOfFitWarning, WeakInstrumentWarning
+from .assumptions import contradictions, untested
 from .coefficients import added_controls
 from .description import abbreviate
 
@@ -37,6 +39,7 @@ class Caution:
 def list_cautions(fit: Fit) -> list[Caution]:
     checks = (
         _weakness,
+        _contradictions,
         _lack_of_fit,
         _added_terms,
         _nesting,
@@ -88,6 +91,7 @@ def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
             "gave the quantiles above."
         )
     yield from data.notes
+    yield from untested(fit)
     yield _VALIDITY
 
 
@@ -117,6 +121,10 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
     )
 
 
+def _contradictions(fit: Fit) -> Iterator[Caution]:
+    return (Caution(message, AssumptionWarning) for message in contradictions(fit))
+
+
 def _lack_of_fit(fit: Fit) -> Iterator[Caution]:
     if not fits_badly(test := fit.test("lack_of_fit")):
         return
@@ -128,8 +136,8 @@ def _lack_of_fit(fit: Fit) -> Iterator[Caution]:
             "The kernel may be too smooth, so try the default; or an instrument may be invalid."
         )
     yield Caution(
-        f"The curve fits badly: the instruments still predict its residuals (lack-of-fit p "
-        f"{'< 0.001' if test.pvalue < 0.001 else f'= {test.pvalue:.3f}'}), and intervals do not "
+        f"The curve fits badly: the instruments still predict its residuals (lack-of-fit "
+        f"{describe_pvalue(test.pvalue)}), and intervals do not "
         f"allow for that. {advice}",
         # Two-stage least squares still estimates the slope at the instruments' margin.
         None if fit.estimate.estimator == "2sls" else LackOfFitWarning,
@@ -210,19 +218,25 @@ def has_prior_shape(fit: Fit) -> bool:
     stage, treatment = fit.estimate.first_stage, fit.data.treatment
     if fit.settings.is_linear or not stage.strength.is_identified or is_saturated(treatment):
         return False
+    if fit.control is not None:
+        return False
     return bool(stage.instruments.shape[1] <= treatment.shape[1])
 
 
 def _shape(fit: Fit) -> Iterator[Caution]:
     if has_prior_shape(fit):
+        can_assume = len(fit.steps) == 1 and fit.data.modifiers is None and fit.totals is None
+        options = "" if fit.shaped else "shape= (increasing, decreasing, convex or concave) or "
         yield Caution(
             "The data identify a slope, not a shape: the instruments shift the treatment in one "
             "way only. Any bend in the curve, and its uncertainty, comes from the prior."
+            + f" If you will assume more, see {options}method='control_function'."
+            * can_assume
         )
 
 
 def _rank(fit: Fit) -> Iterator[Caution]:
-    models = fit.estimate.models
+    models = fit.models
     error = float(models.weights @ models.factor_errors)
     if fit.settings.kernels is not None and error > _COARSE_FACTOR:
         yield Caution(

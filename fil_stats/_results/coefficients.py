@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._first_stage.controls import AddedControls
 from .._fit import NOT_STORED, Fit
-from .._gp.posterior import Posterior
+from .._gp.calibration import AnyPosterior
 from .._inference.effects import point_coefficients
 from .._inference.intervals import EffectDistribution
 from .._modifiers.varying import VaryingCurve
@@ -43,7 +43,7 @@ class CoefficientTable:
     @property
     def cov_type(self) -> str:
         """How moments were weighted. The paper's methods assume constant noise."""
-        return self._fit.settings.cov_type if self.method == "crossfit" else "nonrobust"
+        return "nonrobust" if self._fit.settings.uses_halves else self._fit.settings.cov_type
 
     @property
     def scale(self) -> float:
@@ -63,13 +63,13 @@ class CoefficientTable:
         It compares kernels that share learned instruments, not separate fits.
         """
         require_uncertainty(self._fit)
-        return self._fit.estimate.models.log_marginal
+        return self._fit.models.log_marginal
 
     @property
     def model_weights(self) -> pd.DataFrame:
         """The candidate kernels, in the data's units, with their weights, heaviest first."""
         require_uncertainty(self._fit)
-        models = self._fit.estimate.models
+        models = self._fit.models
         weights = models.weights
         if not self._fit.settings.average:
             weights = (weights == weights.max()) / np.sum(weights == weights.max())
@@ -174,8 +174,8 @@ class CoefficientTable:
         return pd.DataFrame(covariance, index=self._fit.names, columns=self._fit.names)
 
     @property
-    def _posterior(self) -> Posterior:
-        return self._fit.estimate.posterior
+    def _posterior(self) -> AnyPosterior:
+        return self._fit.posterior
 
     @cached_property
     def _coefficients(self) -> EffectDistribution:

@@ -46,7 +46,7 @@ def comparisons(fit: Fit, alpha: float) -> Iterator[Comparison]:
         if fit.margin is not None:
             table.loc["At the instruments' margin"] = at_margin[j]
             notes += _margin_notes(fit, j, own.loc["2sls"].to_numpy(), at_margin[j])
-        if fit.estimate.estimator != "2sls" or fit.data.modifiers is not None:
+        if not fit.is_two_stage:
             is_step = fit.treatment_values[j] is not None
             table.loc["Curve: compliers" if is_step else "Curve: average over all rows"] = own.loc[
                 "curve"

@@ -18,6 +18,7 @@ from .._modifiers.reduction import Reduction
 from .._modifiers.varying import VaryingCurve
 from .._moments.dependence import Serial
 from .._wording import Phrase
+from .assumptions import list_assumptions
 from .coefficients import CoefficientTable, added_controls
 from .slices import Slices, Variable
 
@@ -50,10 +51,12 @@ def model_rows(fit: Fit) -> Iterator[tuple[str, str]]:
     if data.weights is not None:
         yield "Weights:", names.weights or "given"
     yield "Method:", _method(fit)
+    if assumed := list_assumptions(fit):
+        yield "Assumes:", "; ".join(assumed)
     if fit.has_uncertainty:
         yield "Covariance:", _covariance(fit)
     stage = fit.estimate.first_stage
-    idle = stage.is_raw and fit.settings.method == "crossfit"
+    idle = stage.is_raw and not fit.settings.uses_halves
     yield "Learner:", stage.learner + " (no better than the raw instruments)" * idle
     if fit.has_uncertainty:
         yield "Kernel:", _heaviest_kernel(fit)
@@ -88,11 +91,11 @@ def _features(fit: Fit, reduction: Reduction) -> str:
 
 def _method(fit: Fit) -> str:
     settings = fit.settings
-    if fit.estimate.estimator == "2sls":
+    if fit.estimate.estimator == "2sls" and fit.control is None:
         return "two-stage least squares"
     if not fit.estimate.first_stage.splits:
         return f"{settings.method}, leaving out one row at a time"
-    folds = f", {counted(settings.folds, 'fold')}" if settings.method == "crossfit" else ""
+    folds = f", {counted(settings.folds, 'fold')}" if not settings.uses_halves else ""
     return f"{settings.method}{folds}, seed {settings.seed}"
 
 
@@ -160,11 +163,11 @@ def curve_tables(fit: Fit, slices: Slices, alpha: float) -> Iterator[CurveTable]
         table, precision = {"quantile": np.take(_QUANTILES, first), "value": values}, {}
         for name, points in wanted.items():
             if fit.has_uncertainty:
-                prediction = Prediction(fit.estimate.posterior, points, pd.RangeIndex(len(points)))
+                prediction = Prediction(fit.posterior, points, pd.RangeIndex(len(points)))
                 table[name], precision[name] = prediction.predicted_mean, prediction.se_mean.min()
                 table[f"{name}.lwr"], table[f"{name}.upr"] = prediction.conf_int(alpha).T
             else:
-                mean = table[name] = fit.estimate.curve.mean(points)
+                mean = table[name] = fit.curve.mean(points)
                 precision[name] = (np.ptp(mean) if name == "curve" else np.abs(mean).max()) / 10
         held = slices.held(treatment)
         if slices.images is not None:

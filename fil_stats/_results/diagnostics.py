@@ -4,19 +4,25 @@ from __future__ import annotations
 
 from .._fit import Fit
 from .._inference.anderson_rubin import ConfidenceSet
-from .._inference.hypothesis import HypothesisTest
+from .._inference.hypothesis import HypothesisTest, describe_pvalue, name_statistic
 from .cautions import summary_cautions
 from .comparison import first_stage_rows, robust_sets
 from .tables import SummaryTable
+
+_TESTS = {
+    "overid": ("Over-identification:", "the instruments agree"),
+    "linearity": ("Linearity:", "the curve is straight"),
+    "exogeneity": ("Exogeneity:", "no confounding"),
+    "lack_of_fit": ("Lack of fit:", "the curve fits"),
+    "independence": ("Independence:", "the instruments only shift and stretch the treatment"),
+    "shape": ("Shape:", "the curve has the assumed shape"),
+}
 
 
 def diagnostic_tables(fit: Fit, alpha: float) -> list[SummaryTable]:
     rows = [
         *first_stage_rows(fit),
-        ("Over-identification:", _test(fit.test("overid"), "the instruments agree")),
-        ("Linearity:", _test(fit.test("linearity"), "the curve is straight")),
-        ("Exogeneity:", _test(fit.test("exogeneity"), "no confounding")),
-        ("Lack of fit:", _test(fit.test("lack_of_fit"), "the curve fits")),
+        *((_TESTS[name][0], _test(test, _TESTS[name][1])) for name, test in fit.tests.items()),
     ]
     rows += [("Anderson-Rubin set:", _set(found)) for found in robust_sets(fit, alpha)]
     cautions = [(f"{j}.", text) for j, text in enumerate(summary_cautions(fit, alpha), 1)]
@@ -26,8 +32,8 @@ def diagnostic_tables(fit: Fit, alpha: float) -> list[SummaryTable]:
 def _test(test: HypothesisTest, null: str) -> str:
     if not test.applies:
         return f"n/a: {test.reason}"
-    pvalue = "p < 0.001" if test.pvalue < 0.001 else f"p = {test.pvalue:.3f}"
-    return f"chi2({test.df}) = {test.statistic:.2f}, {pvalue} (H0: {null})"
+    pvalue = describe_pvalue(test.pvalue)
+    return f"{name_statistic(test)} = {test.statistic:.2f}, {pvalue} (H0: {null})"
 
 
 def _set(found: ConfidenceSet) -> str:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from .._estimators.settings import check_shapes
 from .._fit import Fit
-from .._gp.draws import CurveDraws, draw_squared_distances
+from .._gp.calibration import draw_curves, draw_squared_distances
+from .._gp.spline import SHAPES
 from .._inference.anderson_rubin import ConfidenceSet
+from .._inference.control_checks import INDEPENDENCE
 from .._inference.hypothesis import HypothesisTest
 from .._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
 from .._options import check_alpha, check_choice, check_count
@@ -51,7 +55,7 @@ class Results(CoefficientTable):
     def predict(self, new: Any = None, *, controls: Any = None, modifiers: Any = None) -> Floats:
         """The estimated curve, one value for each row of ``new``."""
         points, _ = locate(self._fit, new, controls, modifiers)
-        return self._fit.estimate.curve.mean(points, count_threads())
+        return self._fit.curve.mean(points, count_threads())
 
     def get_prediction(
         self,
@@ -128,7 +132,9 @@ class Results(CoefficientTable):
         """
         require_uncertainty(self._fit)
         points, _ = locate(self._fit, new, controls, modifiers)
-        draws = CurveDraws(self._posterior, check_count("size", size), check_count("seed", seed, 0))
+        draws = draw_curves(
+            self._posterior, check_count("size", size), check_count("seed", seed, 0)
+        )
         return np.vstack([draws(block) for block in points.blocks()]).T
 
     # Tests
@@ -148,6 +154,21 @@ class Results(CoefficientTable):
     def exogeneity_test(self) -> HypothesisTest:
         """Test that the treatment is not confounded, so that ordinary regression would do."""
         return self._fit.test("exogeneity")
+
+    def shape_test(self, shape: str | Sequence[str]) -> HypothesisTest:
+        """Test that the curve has a shape, named as in `NPIV`. Passing does not prove that it has.
+
+        The test uses the curve without any restriction, and with any control function.
+        """
+        if not (shapes := check_shapes(shape)):
+            raise ValueError(f"shape is empty; give one of {list(SHAPES)}")
+        return self._fit.shape_test(shapes)
+
+    def independence_test(self) -> HypothesisTest:
+        """Test a control function's claim: instruments only shift and stretch the treatment."""
+        if self._fit.control is None:
+            return HypothesisTest(*INDEPENDENCE, reason="this fit has no control function")
+        return self._fit.test("independence")
 
     def anderson_rubin(self, alpha: float = 0.05, treatment: str | None = None) -> ConfidenceSet:
         """A confidence set for a linear effect that holds with weak instruments.

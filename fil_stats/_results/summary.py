@@ -85,8 +85,12 @@ def _coefficient_table(fit: Fit, slices: Slices, alpha: float) -> SummaryTable:
     for j in np.flatnonzero(fit.unidentified(alpha)):
         rows[j][1:] = _UNIDENTIFIED
     letter = "t" if math.isfinite(results.df_resid) else "z"
-    posterior = fit.estimate.posterior
-    if len(posterior.weights) > 1 or posterior.slope_errors is not None:
+    posterior = fit.unrestricted
+    if fit.shaped is not None:
+        notes.append(
+            f"Intervals and p-values allow for the shape, so they need not match {letter}."
+        )
+    elif len(posterior.weights) > 1 or posterior.slope_errors is not None:
         notes.append(
             "Intervals and p-values allow for the choice of kernel and the error in the first "
             f"stage, so they need not match {letter}."

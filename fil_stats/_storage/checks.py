@@ -40,5 +40,5 @@ def check_fit(fit: Fit) -> None:
         if numbers is not None and not (numbers.min() >= 0 and numbers.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
     first = fit.points[:1]
-    if not np.isfinite(fit.estimate.curve.mean(first)).all():
+    if not np.isfinite(fit.curve.mean(first)).all():
         raise ValueError("its curve is not finite")

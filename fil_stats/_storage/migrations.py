@@ -27,7 +27,7 @@ def _from_version_1(manifest: dict[str, Any]) -> dict[str, Any]:
     settings |= {"learner": manifest.pop("learner"), "adjust": "auto", "lags": None, "splits": None}
     data |= {"groups": [data["groups"]] if data["groups"] else [], "times": None, "absorbed": []}
     data["names"]["value"] |= {"time": None, "absorbed": []}
-    fit["sensitivity"] = None
+    fit["sensitivity"] = fit["control"] = fit["shaped"] = settings["shape"] = None
     if fit["totals"] is not None:
         declined = {name: test.declined(NOT_STORED) for name, test in SPECIFICATION_TESTS.items()}
         fit["totals"]["value"] |= {

@@ -20,8 +20,12 @@ from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
 from .._gp.lowrank import KernelFactor
 from .._gp.posterior import Component, Functionals, Posterior, Scaling
 from .._gp.prior import PriorDraws
+from .._gp.restricted import Shaped
+from .._gp.restricting import Restriction
+from .._gp.spline import SlopeSpline
 from .._gp.warp import Warp
 from .._inference.anderson_rubin import AndersonRubin
+from .._inference.control_checks import ControlFunction
 from .._inference.hypothesis import HypothesisTest
 from .._inference.margin import Margin
 from .._inference.regressions import LinearFits, LinearStages, Regression
@@ -46,7 +50,13 @@ class Record:
 
 
 RECORDS = {
-    "fit": Record(Fit, "data settings estimate totals sensitivity"),
+    "fit": Record(Fit, "data settings estimate totals sensitivity control shaped"),
+    "control_function": Record(
+        ControlFunction, "posterior models tests spread_varies has_rival disagrees"
+    ),
+    "shaped": Record(Shaped, "restriction draws"),
+    "restriction": Record(Restriction, "shapes spline quantiles coupling"),
+    "slope_spline": Record(SlopeSpline, "knots"),
     "totals": Record(
         Totals,
         "nobs units effective_units mean_square effects tests anderson_rubin margin regressions "
@@ -71,7 +81,8 @@ RECORDS = {
     ),
     "extra_rows": Record(ExtraRows, "instruments treatment modifiers"),
     "settings": Record(
-        Settings, "kernels trend learner method folds cov_type seed average adjust lags splits"
+        Settings,
+        "kernels trend learner method folds cov_type seed average adjust lags splits shape",
     ),
     "rbf": Record(RBF, "lengthscale variance"),
     "matern": Record(Matern, "nu lengthscale variance"),

@@ -6,13 +6,17 @@
 #' * `lack_of_fit_test()`: whether the instruments still predict the residuals.
 #' * `linearity_test()`: whether the curve is a straight line.
 #' * `exogeneity_test()`: whether the treatment is unconfounded, so that regression would do.
+#' * `shape_test()`: whether the data contradict a shape. It ignores any that the fit assumed.
+#' * `independence_test()`: for a control function, whether the instruments only shift and stretch
+#'   the treatment.
 #' * `anderson_rubin()`: a confidence set for a linear effect that holds with weak instruments.
 #' * `model_weights()`: the candidate kernels and their weights, heaviest first.
 #'
-#' Only `anderson_rubin()` needs Python, and above 100,000 rows the four tests and the linear
-#' parts of `first_stage()`.
+#' `shape_test()` and `anderson_rubin()` need Python. So do, above 100,000 rows, the other tests and
+#' the linear parts of `first_stage()`.
 #'
 #' @inheritParams predict.fil
+#' @param shape `"increasing"`, `"decreasing"`, `"convex"`, `"concave"`, or one of each pair.
 #' @param treatment With several treatments, the one whose effect the set is for, whatever those of
 #'   the others; by default the first.
 #' @return The tests are of class `htest`. One that does not apply to the fit has `NA` for its
@@ -33,6 +37,7 @@
 #'
 #' first_stage(fit)
 #' linearity_test(fit)
+#' shape_test(fit, "increasing")
 #' anderson_rubin(fit)
 #' head(model_weights(fit), 3)
 #' @name diagnostics
@@ -81,6 +86,20 @@ exogeneity_test <- function(object) stored_test(object, "exogeneity")
 
 #' @rdname diagnostics
 #' @export
+shape_test <- function(object, shape) {
+  check_fit(object)
+  as_htest(ask("shape_test", list(shape = shape), object), object)
+}
+
+#' @rdname diagnostics
+#' @export
+independence_test <- function(object) {
+  check_fit(object)
+  as_htest(object$tests$independence %||% ask("independence_test", no_arguments, object), object)
+}
+
+#' @rdname diagnostics
+#' @export
 anderson_rubin <- function(object, level = 0.95, treatment = NULL) {
   check_fit(object)
   found <- ask("anderson_rubin", list(alpha = as_alpha(level), treatment = treatment), object)
@@ -114,8 +133,10 @@ all_tests <- function(object) {
 
 as_htest <- function(test, object) {
   value <- function(x) if (is.null(test$reason)) x else NA_real_
+  is_t <- is.null(test$reason) && test$df == 0
   structure(list(
-    statistic = c(`chi-squared` = value(test$statistic)), parameter = c(df = value(test$df)),
+    statistic = stats::setNames(value(test$statistic), if (is_t) "largest t" else "chi-squared"),
+    parameter = if (!is_t) c(df = value(test$df)),
     p.value = value(test$pvalue), method = test$name, null = test$null, reason = test$reason,
     data.name = paste(object$description[c("Outcome:", "Treatment:")], collapse = " on ")
   ), class = c("fil_test", "htest"))

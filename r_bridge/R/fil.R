@@ -21,6 +21,8 @@
 #'   hold them at their mean. Rows that have a level to themselves are dropped.
 #' @param adjust `"auto"` adds nonlinear terms of the controls where leaving them out would bias the
 #'   curve; see [added_controls()]. `"linear"` uses the controls exactly as written.
+#' @param shape What you will assume of the curve over the range of one treatment: `"increasing"`,
+#'   `"decreasing"`, `"convex"`, `"concave"`, or one of each pair. See [shape_test()].
 #' @param time Each row's time, given like `weights`, for the errors of Newey and West or, where
 #'   times repeat, Driscoll and Kraay. With `cov_type = "hac"` alone, the rows' order.
 #' @param modifiers Exogenous variables with which the curve may change: a formula such as
@@ -32,6 +34,9 @@
 #'   choose among.
 #' @param method `"crossfit"` is the default method. `"paper"` is the estimator of Wang, Zhou and
 #'   Zhu (2022) as published, and `"minimax"` their point estimator, which has no intervals.
+#'   `"control_function"` gets a shape from instruments that alone give only a slope. It assumes
+#'   that they just shift and stretch one continuous treatment, whose own error is independent of
+#'   them. See [independence_test()].
 #' @param seed A whole number, which gives the fit that Python gives with it. By default it is drawn
 #'   from R's generator, so [set.seed()] works.
 #' @param ... Further options, by name:
@@ -71,7 +76,7 @@
 fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
                 weights, cluster, modifiers = NULL, kernel = NULL, learner = "auto",
                 method = "crossfit", seed = NULL, ..., first_stage_data = NULL,
-                absorb = NULL, adjust = "auto", time = NULL) {
+                absorb = NULL, adjust = "auto", time = NULL, shape = NULL) {
   call <- match.call()
   check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   given <- stats::formula(stats::as.formula(formula, env = parent.frame()))
@@ -119,8 +124,8 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   built$left_out$notes <- unname(built$left_out$notes)
   fit <- estimate(
     inputs, from_extras(frame, as.list(cluster), "cluster"), extra("(time)", time$name), kernel,
-    learner, deparse1(call$learner), list(method = method, seed = seed, adjust = adjust, ...),
-    built$left_out
+    learner, deparse1(call$learner),
+    list(method = method, seed = seed, adjust = adjust, shape = shape, ...), built$left_out
   )
   frame <- leave_out(frame, replace(rep(TRUE, nrow(frame)), fit$rows, FALSE))
   fit[c("call", "formula", "designs", "model")] <- list(call, given, designs, frame)
@@ -162,7 +167,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
 fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers = NULL,
                     weights = NULL, cluster = NULL, kernel = NULL, learner = "auto",
                     method = "crossfit", seed = NULL, ..., first_stage_data = NULL,
-                    absorb = NULL, adjust = "auto", time = NULL) {
+                    absorb = NULL, adjust = "auto", time = NULL, shape = NULL) {
   call <- match.call()
   check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   inputs <- list(
@@ -170,7 +175,7 @@ fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers 
     modifiers = modifiers, weights = weights, first_stage_data = unname(first_stage_data),
     absorb = label_frame(absorb, "absorb")
   )
-  options <- list(method = method, seed = seed, adjust = adjust, ...)
+  options <- list(method = method, seed = seed, adjust = adjust, shape = shape, ...)
   cluster <- label_frame(cluster, "cluster")
   fit <- estimate(inputs, cluster, time, kernel, learner, deparse1(call$learner), options)
   fit$call <- call

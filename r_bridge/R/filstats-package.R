@@ -3,10 +3,9 @@
 #' two-stage least squares.
 #'
 #' @section Conditions:
-#' Errors have class `fil_error`, and warnings have class `fil_warning`. Three kinds of warning
+#' Errors have class `fil_error`, and warnings have class `fil_warning`. Five kinds of warning
 #' also have a class of their own: `fil_weak_instrument_warning`, `fil_lack_of_fit_warning`,
-#' `fil_missing_data_warning` and
-#' `fil_extrapolation_warning`.
+#' `fil_assumption_warning`, `fil_missing_data_warning` and `fil_extrapolation_warning`.
 #' @importFrom stats coef confint fitted formula nobs predict residuals sigma update vcov
 #' @keywords internal
 "_PACKAGE"

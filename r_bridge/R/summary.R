@@ -79,7 +79,8 @@ print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) 
   cat("\nDiagnostics:\n")
   if (is.null(x$strength)) cat(strength(x$first_stage, digits), "\n", sep = "")
   labels <- c(overid = "Over-identification:", linearity = "Linearity:",
-              exogeneity = "Exogeneity:", lack_of_fit = "Lack of fit:")
+              exogeneity = "Exogeneity:", lack_of_fit = "Lack of fit:",
+              independence = "Independence:", shape = "Shape:")
   print_pairs(c(names(x$strength), unname(labels[names(x$tests)])),
               c(unlist(x$strength), vapply(x$tests, verdict, "", digits)))
   writeLines(as.character(x$anderson_rubin))
@@ -134,6 +135,6 @@ strength <- function(stage, digits) {
 verdict <- function(test, digits) {
   if (!is.null(test$reason)) return(paste("n/a:", test$reason))
   pvalue <- if (test$pvalue < 0.001) "p < 0.001" else sprintf("p = %.3f", test$pvalue)
-  sprintf("chi2(%d) = %s, %s (H0: %s)", test$df, format(test$statistic, digits = digits), pvalue,
-          test$null)
+  name <- if (test$df == 0) "largest t" else sprintf("chi2(%d)", test$df)
+  sprintf("%s = %s, %s (H0: %s)", name, format(test$statistic, digits = digits), pvalue, test$null)
 }

@@ -7,6 +7,8 @@
 \alias{lack_of_fit_test}
 \alias{linearity_test}
 \alias{exogeneity_test}
+\alias{shape_test}
+\alias{independence_test}
 \alias{anderson_rubin}
 \alias{model_weights}
 \title{Diagnostics and specification tests}
@@ -21,12 +23,18 @@ linearity_test(object)
 
 exogeneity_test(object)
 
+shape_test(object, shape)
+
+independence_test(object)
+
 anderson_rubin(object, level = 0.95, treatment = NULL)
 
 model_weights(object)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fil]{fil()}} or \code{\link[=fil_fit]{fil_fit()}}.}
+
+\item{shape}{\code{"increasing"}, \code{"decreasing"}, \code{"convex"}, \code{"concave"}, or one of each pair.}
 
 \item{level}{The confidence level.}
 
@@ -51,13 +59,16 @@ compared.
 \item \code{lack_of_fit_test()}: whether the instruments still predict the residuals.
 \item \code{linearity_test()}: whether the curve is a straight line.
 \item \code{exogeneity_test()}: whether the treatment is unconfounded, so that regression would do.
+\item \code{shape_test()}: whether the data contradict a shape. It ignores any that the fit assumed.
+\item \code{independence_test()}: for a control function, whether the instruments only shift and stretch
+the treatment.
 \item \code{anderson_rubin()}: a confidence set for a linear effect that holds with weak instruments.
 \item \code{model_weights()}: the candidate kernels and their weights, heaviest first.
 }
 }
 \details{
-Only \code{anderson_rubin()} needs Python, and above 100,000 rows the four tests and the linear
-parts of \code{first_stage()}.
+\code{shape_test()} and \code{anderson_rubin()} need Python. So do, above 100,000 rows, the other tests and
+the linear parts of \code{first_stage()}.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
@@ -70,6 +81,7 @@ fit <- fil(y ~ x | z)
 
 first_stage(fit)
 linearity_test(fit)
+shape_test(fit, "increasing")
 anderson_rubin(fit)
 head(model_weights(fit), 3)
 \dontshow{\}) # examplesIf}

@@ -20,7 +20,8 @@ fil(
   first_stage_data = NULL,
   absorb = NULL,
   adjust = "auto",
-  time = NULL
+  time = NULL,
+  shape = NULL
 )
 }
 \arguments{
@@ -54,7 +55,10 @@ of the \link{kernels}, or a list of these to average over.}
 choose among.}
 
 \item{method}{\code{"crossfit"} is the default method. \code{"paper"} is the estimator of Wang, Zhou and
-Zhu (2022) as published, and \code{"minimax"} their point estimator, which has no intervals.}
+Zhu (2022) as published, and \code{"minimax"} their point estimator, which has no intervals.
+\code{"control_function"} gets a shape from instruments that alone give only a slope. It assumes
+that they just shift and stretch one continuous treatment, whose own error is independent of
+them. See \code{\link[=independence_test]{independence_test()}}.}
 
 \item{seed}{A whole number, which gives the fit that Python gives with it. By default it is drawn
 from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
@@ -85,6 +89,9 @@ curve; see \code{\link[=added_controls]{added_controls()}}. \code{"linear"} uses
 
 \item{time}{Each row's time, given like \code{weights}, for the errors of Newey and West or, where
 times repeat, Driscoll and Kraay. With \code{cov_type = "hac"} alone, the rows' order.}
+
+\item{shape}{What you will assume of the curve over the range of one treatment: \code{"increasing"},
+\code{"decreasing"}, \code{"convex"}, \code{"concave"}, or one of each pair. See \code{\link[=shape_test]{shape_test()}}.}
 }
 \value{
 An object of class \code{fil}, which is plain data and survives \code{\link[=saveRDS]{saveRDS()}}. Its coefficients

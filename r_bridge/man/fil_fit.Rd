@@ -20,7 +20,8 @@ fil_fit(
   first_stage_data = NULL,
   absorb = NULL,
   adjust = "auto",
-  time = NULL
+  time = NULL,
+  shape = NULL
 )
 }
 \arguments{
@@ -47,7 +48,10 @@ of the \link{kernels}, or a list of these to average over.}
 choose among.}
 
 \item{method}{\code{"crossfit"} is the default method. \code{"paper"} is the estimator of Wang, Zhou and
-Zhu (2022) as published, and \code{"minimax"} their point estimator, which has no intervals.}
+Zhu (2022) as published, and \code{"minimax"} their point estimator, which has no intervals.
+\code{"control_function"} gets a shape from instruments that alone give only a slope. It assumes
+that they just shift and stretch one continuous treatment, whose own error is independent of
+them. See \code{\link[=independence_test]{independence_test()}}.}
 
 \item{seed}{A whole number, which gives the fit that Python gives with it. By default it is drawn
 from R's generator, so \code{\link[=set.seed]{set.seed()}} works.}
@@ -73,6 +77,9 @@ modifiers third if there are any.}
 
 \item{adjust}{\code{"auto"} adds nonlinear terms of the controls where leaving them out would bias the
 curve; see \code{\link[=added_controls]{added_controls()}}. \code{"linear"} uses the controls exactly as written.}
+
+\item{shape}{What you will assume of the curve over the range of one treatment: \code{"increasing"},
+\code{"decreasing"}, \code{"convex"}, \code{"concave"}, or one of each pair. See \code{\link[=shape_test]{shape_test()}}.}
 }
 \value{
 An object of class \code{fil}, as from \code{\link[=fil]{fil()}}. Its element \code{rows} holds the rows used.

@@ -16,10 +16,9 @@ two-stage least squares.
 
 \section{Conditions}{
 
-Errors have class \code{fil_error}, and warnings have class \code{fil_warning}. Three kinds of warning
+Errors have class \code{fil_error}, and warnings have class \code{fil_warning}. Five kinds of warning
 also have a class of their own: \code{fil_weak_instrument_warning}, \code{fil_lack_of_fit_warning},
-\code{fil_missing_data_warning} and
-\code{fil_extrapolation_warning}.
+\code{fil_assumption_warning}, \code{fil_missing_data_warning} and \code{fil_extrapolation_warning}.
 }
 
 \author{

@@ -69,6 +69,7 @@ def examples():
     two_way = {"cov_type": "cluster", "groups": ["town", "month"]}
     yield "-absorbed", model(panel, absorb=["town", "year"]).fit(**two_way)
     yield "-serial", model(panel).fit(cov_type="hac", time="month", lags=2)
+    yield "-assumed", model(shape="concave").fit(method="control_function")
     yield "-dask", model(dd.from_pandas(data, npartitions=2)).fit(**towns)
 
 

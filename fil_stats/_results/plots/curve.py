@@ -148,10 +148,9 @@ def _central_grid(treatment: Variable) -> Floats:
 
 
 def _estimate(fit: Fit, points: Points, alpha: float, band: bool) -> _Drawn:
-    estimate = fit.estimate
     if not fit.has_uncertainty:
-        return _Drawn(estimate.curve.mean(points))
-    prediction = Prediction(estimate.posterior, points, pd.RangeIndex(len(points)))
+        return _Drawn(fit.curve.mean(points))
+    prediction = Prediction(fit.posterior, points, pd.RangeIndex(len(points)))
     uniform = prediction.uniform_band(alpha) if band else None
     return _Drawn(prediction.predicted_mean, prediction.conf_int(alpha), uniform)
 
@@ -159,10 +158,10 @@ def _estimate(fit: Fit, points: Points, alpha: float, band: bool) -> _Drawn:
 def _difference(fit: Fit, points: Points, alpha: float) -> _Drawn:
     """The curve less its value at the first of two points."""
     if not fit.has_uncertainty:
-        mean = fit.estimate.curve.mean(points)
+        mean = fit.curve.mean(points)
         return _Drawn(mean - mean[0])
     start = points[np.zeros(2, dtype=np.intp)]
-    contrast = Contrast(fit.estimate.posterior, start, points, pd.RangeIndex(2))
+    contrast = Contrast(fit.posterior, start, points, pd.RangeIndex(2))
     return _Drawn(contrast.predicted_mean, contrast.conf_int(alpha))
 
 

@@ -10,6 +10,7 @@ from ..._fit import Fit
 from ..._inference.effects import two_values
 from ..._types import Floats
 from ..._warnings import warn
+from ..assumptions import contradictions, list_assumptions
 from ..cautions import has_prior_shape
 from ..slices import Slices, Variable
 
@@ -23,6 +24,10 @@ def doubts(fit: Fit, treatment: Variable, alpha: float, is_improper: bool) -> It
         yield f"Weak instruments (F = {strength.f_statistics.min():.1f})"
     if has_prior_shape(fit):
         yield "The data give the slope; the shape is the prior's"
+    for assumption in list_assumptions(fit):
+        yield f"Assumes {assumption}"
+    if any(contradictions(fit)):
+        yield "The data cast doubt on that: see the summary"
     if is_improper:
         yield "The outcome is a probability, but this leaves 0 to 1"
 
@@ -42,7 +47,7 @@ def leaves_probabilities(fit: Fit, heights: Sequence[Floats]) -> bool:
 def two_stage_line(fit: Fit, treatment: Variable, grid: Floats, derivative: bool) -> Floats | None:
     """Through the means. None if there is no such line, or if it is the curve itself."""
     j, data, regressions = treatment.columns.start, fit.data, fit.regressions
-    is_own = fit.estimate.estimator == "2sls" and data.modifiers is None
+    is_own = fit.is_two_stage
     if (
         regressions is None
         or "2sls" not in regressions.slopes

@@ -21,6 +21,7 @@ write_saved_fits <- function(path) {
     clustered = fil(model, d, weights = ~p, cluster = ~id, kernel = kernel, seed = 1),
     two_stage = fil(model, d, kernel = "linear", learner = "linear", folds = 1),
     absorbed = fil(model, d, absorb = ~id, time = ~w, kernel = kernel, seed = 1),
+    assumed = fil(model, d, kernel = "linear", method = "control_function", seed = 1),
     modified = fil(model, d, modifiers = "m", kernel = kernel, seed = 1)
   )
   saveRDS(list(fits = fits, answers = lapply(fits, saved_answers)), path)

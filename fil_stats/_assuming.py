@@ -1,0 +1,87 @@
+"""From the default's fit to one that assumes more: a control function, a shape, or both."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._data.records import Data
+from ._estimators.confounding import Confounding
+from ._estimators.control_function import fit_control_function
+from ._estimators.settings import Settings
+from ._first_stage.location_scale import LocationScale
+from ._fit import Fit
+from ._gp.restricted import Shaped
+from ._gp.restricting import Restriction, place_knots
+from ._gp.spline import SlopeSpline
+from ._inference.control_checks import ControlFunction
+from ._inference.effects import two_values
+from ._linalg import row_blocks
+from ._types import Floats
+
+_DRAWS = 2000
+_QUANTILES = 1000
+
+
+def check_assumable(data: Data, settings: Settings, *, in_memory: bool) -> None:
+    """Refuse, before any work, what an assumption does not apply to."""
+    is_control = settings.method == "control_function"
+    if not (is_control or settings.shape):
+        return
+    option = "method='control_function'" if is_control else "shape"
+    if not in_memory:
+        raise ValueError(f"{option} needs the data in memory; fit a pandas frame, such as a sample")
+    if data.modifiers is not None:
+        raise ValueError(f"{option} takes no modifiers; give them as controls, or fit each group")
+    names = data.names.treatments
+    if len(names) > 1:
+        raise ValueError(f"{option} is for one numeric treatment, and there are {list(names)}")
+    if settings.method == "minimax":
+        raise ValueError("shape restricts a posterior, and method='minimax' has none")
+    if is_control and two_values(data.treatment[:, 0]):
+        raise ValueError(
+            f"{option} needs a continuous treatment, and {names[0]!r} has two values. Its whole "
+            "curve is one difference, which the default method estimates"
+        )
+
+
+def assume(fit: Fit) -> Fit:
+    if fit.settings.method == "control_function":
+        fit = replace(fit, control=_control_function(fit))
+    if fit.settings.shape:
+        fit = replace(fit, shaped=_restrict(fit))
+    return fit
+
+
+def _control_function(fit: Fit) -> ControlFunction | None:
+    """None if the instruments predict none of the treatment, or all of it."""
+    stage, default = fit.estimate.first_stage, fit.estimate.posterior
+    if not (stage.strength.is_identified and stage.n_linear):
+        return None
+    if (first := LocationScale.of(fit.equation, stage)) is None:
+        return None
+    confounding = Confounding.flexible(first)
+    fitted = fit_control_function(confounding, default, fit.settings)
+    return ControlFunction.checked(confounding, fitted, fit.estimate, fit.settings)
+
+
+def _restrict(fit: Fit) -> Shaped:
+    values, levels = fit.data.treatment[:, 0], (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+    quantiles = np.quantile(values, levels, weights=fit.data.weights, method="inverted_cdf")
+    spline = place_knots(fit.unrestricted, values)
+    restriction = Restriction(fit.settings.shape, spline, quantiles, _coupling(fit, spline))
+    return Shaped(restriction, restriction.draw(fit.unrestricted, _DRAWS, fit.settings.seed))
+
+
+def _coupling(fit: Fit, spline: SlopeSpline) -> Floats:
+    """The regression of the spline's basis on the standard controls."""
+    equation = fit.equation
+    x, weighted = (
+        equation.points.inputs[:, 0],
+        equation.moments.weigh(equation.projection.exogenous[:, 1:]),
+    )
+    sums = np.sum([weighted[rows].T @ spline(x[rows]) for rows in row_blocks(len(x))], axis=0)
+    return np.asarray(
+        np.linalg.pinv(weighted.T @ fit.unrestricted.controls(equation.raw_controls)) @ sums
+    )

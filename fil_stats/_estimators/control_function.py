@@ -1,0 +1,64 @@
+"""The curve, given that the first stage's error is independent of the instruments and controls.
+
+Then ``outcome = f(treatment) + h(error) + controls + noise`` is an ordinary regression. What h
+cannot mimic of each function of the treatment serves as an instrument, so even one two-valued
+instrument tells of the curve's shape.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._first_stage.screening import Instruments
+from .._gp.posterior import Posterior
+from .._moments.solve import KernelTable, accumulate, average, solve
+from .._types import Floats
+from .confounding import Confounding
+from .kernel_menu import list_families
+from .priors import weigh_kernels
+from .reweighting import linear_prior
+from .settings import Settings
+from .weak import error_correlations, with_slope_errors
+from .weighting import moment_variance
+
+_ROUNDS = 2
+
+
+def fit_control_function(
+    confounding: Confounding, start: Posterior, settings: Settings
+) -> tuple[Posterior, KernelTable]:
+    """``start`` gives the residuals that first weight the moments."""
+    equation, stage = confounding.first.equation, confounding.first.stage
+    families = list_families(equation, settings.kernels, settings.trend)
+    priors = weigh_kernels(families, equation, stage.instruments, settings)
+    count = 0 if settings.is_linear else equation.n_targets
+    instruments = confounding.instruments(equation.curves(count))
+    offset = 0.0 if settings.trend == "none" else equation.level
+    linear = linear_prior(equation, settings.trend, offset, flat=False)
+    columns = np.hstack([instruments, equation.projection.exogenous])
+    sums, posterior = accumulate(equation, columns, priors, offset), start
+    for _ in range(_ROUNDS):
+        errors = equation.errors(posterior)
+        solved = solve(sums, _variance(confounding, instruments, errors), priors, linear)
+        posterior, table = average(
+            solved, equation, equation.sandwich.dof, settings.negligible_weight
+        )
+    if settings.trend == "linear":
+        rho = error_correlations(equation, stage, equation.projection.remove(errors))
+        posterior = with_slope_errors(posterior, equation, stage.strength, rho)
+    return posterior, table
+
+
+def _variance(confounding: Confounding, instruments: Floats, errors: Floats) -> Floats:
+    """Of the instruments' moments and then, as in the default, the level's and controls'."""
+    equation, q = confounding.first.equation, instruments.shape[1]
+    projection = equation.projection
+    variance = equation.sandwich.joint_variance(
+        [confounding.scores(instruments, errors), projection.exogenous],
+        [equation.moments.constant, projection.without_added().remove(errors)],
+    )
+    variance[:q, :q] += confounding.excess(instruments, errors, variance[:q, :q])
+    none = Instruments(instruments[:, :0], 0, 0, np.zeros((0, 0)))
+    usual = moment_variance(equation, none, projection.remove(errors), errors)
+    shortfall = (np.diag(usual) - np.diag(variance)[q:]).clip(0)
+    return np.asarray(variance + np.diag(np.r_[1e-9 * np.diag(variance)[:q], shortfall]))

@@ -1,0 +1,70 @@
+"""What a curve assumes beyond valid instruments, and where the data speak against that."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .._fit import Fit
+from .._inference.control_checks import DOUBT
+from .._inference.hypothesis import describe_pvalue
+from .._inference.shape import LEVEL
+
+
+def list_assumptions(fit: Fit) -> list[str]:
+    assumed = ["a first-stage error independent of the instruments"] * (fit.control is not None)
+    shapes = " and ".join(fit.settings.shape)
+    return assumed + [f"a curve that is {shapes}"] * bool(shapes)
+
+
+def contradictions(fit: Fit) -> Iterator[str]:
+    """A sentence for each check that fails."""
+    if fit.shaped is not None and (test := fit.shape_test(fit.settings.shape)).pvalue < LEVEL:
+        yield (
+            f"The data contradict the assumption that {test.null} (shape test "
+            f"{describe_pvalue(test.pvalue)}). The estimates and intervals hold to it regardless, "
+            "so do not report them; fit without shape."
+        )
+    if (control := fit.control) is None:
+        return
+    name, advice = fit.data.names.treatments[0], "Report the default method's curve instead."
+    if (test := control.tests["independence"]).pvalue < DOUBT:
+        yield (
+            f"The control function's assumption fails: the instruments change the distribution of "
+            f"{name} by more than a shift and a stretch (independence test "
+            f"{describe_pvalue(test.pvalue)}), so any bend in the curve may be false. {advice}"
+        )
+    if control.has_rival:
+        sign = "an ordinary regression shows no bend"
+        if control.spread_varies:
+            sign = f"the instruments change the spread of {name}"
+        yield (
+            f"The control function may give a false curve. If the instruments move {name} more in "
+            "some rows than in others, and those rows' outcomes differ for other reasons, a "
+            f"straight line looks bent. These data fit that: {sign}. {advice}"
+        )
+    if control.disagrees:
+        yield (
+            "The control function disagrees with the default method, which assumes less: its curve "
+            "leaves the default's 95% band, or lacks a bend that the instruments alone show. So "
+            f"its assumption is in doubt. {advice}"
+        )
+
+
+def untested(fit: Fit) -> Iterator[str]:
+    """What must be taken on trust."""
+    if (control := fit.control) is not None:
+        name = fit.data.names.treatments[0]
+        spread = (
+            f" They do change the spread of {name}, as they would then." * control.spread_varies
+        )
+        yield (
+            f"The curve's shape rests on the control function's assumption, which the data can "
+            f"check only in part. It fails if the instruments' effect on {name} varies with a "
+            f"confounder.{spread}"
+        )
+    if fit.shaped is not None:
+        yield (
+            f"The curve is {' and '.join(fit.settings.shape)} by assumption, so that is no "
+            "finding. The linear estimates and the effect at the instruments' margin do not "
+            "assume it."
+        )
