@@ -10,7 +10,7 @@ import harness
 import numpy as np
 import pandas as pd
 import report
-from scipy.special import ndtr
+from scipy import special
 
 import fil_stats as fil
 from fil_stats._types import Floats
@@ -48,8 +48,10 @@ class Problem:
 def monotone(rng: Generator) -> Problem:
     """The design of Chetverikov and Wilhelm (2017)."""
     a, v, e = rng.normal(size=(3, 500))
-    x, rest = ndtr(0.3 * a + 0.91**0.5 * v), 0.5 * (0.3 * v + 0.91**0.5 * e)
-    return Problem(lambda x: x**2 + 0.2 * x, x, ndtr(a), rest, "increasing", np.linspace(0, 1, 100))
+    x, rest = special.ndtr(0.3 * a + 0.91**0.5 * v), 0.5 * (0.3 * v + 0.91**0.5 * e)
+    return Problem(
+        lambda x: x**2 + 0.2 * x, x, special.ndtr(a), rest, "increasing", np.linspace(0, 1, 100)
+    )
 
 
 def shaped(rng: Generator, curve: str, shape: str) -> Problem:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -31,24 +30,23 @@ class Shaped:
 class Sampled(Mixture):
     """Quantities known by draws, which are the ``means`` of components that have no spread.
 
-    An assumed sign is no evidence of an effect. So the interval of a quantity that has one reaches
-    zero unless the ``evidence``, which is unrestricted, rules out zero on the side of ``leanings``.
+    An assumed sign pushes a quantity away from zero, and is no evidence of an effect. So the
+    interval of one that has ``signs`` comes at least as near to zero as the ``free`` posterior's.
     """
 
     signs: Floats = field(kw_only=True)
-    evidence: Mixture = field(kw_only=True)
-    leanings: Floats = field(kw_only=True)
+    free: Mixture = field(kw_only=True)
 
     def interval(self, alpha: float) -> Floats:
-        ends = self.within_limits(super().interval(alpha))
+        ends = super().interval(alpha)
         if self.signs.any():
-            lower, upper = self.evidence.interval(alpha).T
-            is_open = np.where(self.leanings > 0, lower <= 0, upper >= 0)
-            ends[is_open & (self.signs > 0), 0] = ends[is_open & (self.signs < 0), 1] = 0.0
-        return ends
+            free = self.free.interval(alpha)
+            ends[:, 0] = np.where(self.signs > 0, np.minimum(ends, free)[:, 0], ends[:, 0])
+            ends[:, 1] = np.where(self.signs < 0, np.maximum(ends, free)[:, 1], ends[:, 1])
+        return self.within_limits(ends)
 
     def pvalue(self) -> Floats:
-        free = np.where(self.leanings * self.evidence.mean > 0, self.evidence.pvalue(), 1.0)
+        free = np.where(self.signs * self.free.mean > 0, self.free.pvalue(), 1.0)
         return np.maximum(super().pvalue(), free * (self.signs != 0))
 
     def within_limits(self, ends: Floats) -> Floats:
@@ -101,30 +99,7 @@ class Restricted:
         free, draws = self.free.marginals(own, unbounded), self._drawn(functionals)
         weights, none = np.full(draws.shape[1], 1 / draws.shape[1]), np.zeros((len(draws), 1))
         signs = self._signs(functionals.features[-1])
-        evidence, leanings = self._overall or (free, signs)
-        return Sampled(
-            weights,
-            draws,
-            none,
-            np.inf,
-            free.stretch,
-            signs=signs,
-            evidence=evidence,
-            leanings=leanings,
-        )
-
-    @cached_property
-    def _overall(self) -> tuple[Mixture, Floats] | None:
-        """With a direction and a bend, the curve's whole rise and its sign stand for every part's.
-
-        Such a curve cannot be flat in one place alone, except at an end, where the draws can be.
-        """
-        shapes, quantiles = self.shaped.restriction.shapes, self.shaped.restriction.quantiles
-        if len(shapes) == 1:
-            return None
-        halves = np.sign(np.linspace(-1, 1, len(quantiles)))
-        rise = self.free.marginals(self.free.total(Points(quantiles[:, None]), halves), 1)
-        return rise, np.array([float(direction(shapes))])
+        return Sampled(weights, draws, none, np.inf, free.stretch, signs=signs, free=free)
 
     def covariance(self, functionals: Functionals) -> Floats:
         return np.atleast_2d(np.cov(self._drawn(functionals), bias=True))
