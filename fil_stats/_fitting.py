@@ -36,6 +36,9 @@ def fit_model(
     check_device(device)
     runtime = Runtime(count_threads(n_jobs), device, progress)
     _check_dependence(settings, groups, time)
+    if source.data.formula is not None and source.data.encoder.has_endogenous_control:
+        # Its nonlinear terms would rebuild the treatment, and take the instruments' signal.
+        settings = replace(settings, adjust="linear")
     with runtime.limit_threads():
         if isinstance(source, PartitionedSource):
             check_assumable(source.data, settings, in_memory=False)

@@ -21,6 +21,7 @@ from ._estimators.settings import Settings
 from ._fit import Fit
 from ._fitting import fit_model
 from ._results.results import Results
+from ._spellings import own_keywords
 from ._storage.files import read_fit
 
 
@@ -199,6 +200,8 @@ class NPIV:
         time: Any = None,
         lags: int | None = None,
         splits: int | None = None,
+        clusters: Any = None,
+        cov_kwds: Mapping[str, Any] | None = None,
     ) -> NPIVResults:
         """Learn the instruments and estimate the curve.
 
@@ -236,7 +239,12 @@ class NPIV:
             Where networks train: ``"auto"``, ``"cpu"``, ``"cuda"``, ``"cuda:1"`` or ``"mps"``.
         progress
             Whether to show progress bars; ``"auto"`` does for long work at a terminal or notebook.
+        clusters, cov_kwds
+            linearmodels' name for ``groups``, and statsmodels' dict of ``groups``, ``time`` or
+            ``maxlags``. Their ``cov_type`` of ``"HC1"``, ``"unadjusted"`` or ``"clustered"`` works.
         """
+        given = own_keywords({"groups": groups, "time": time, "lags": lags}, clusters, cov_kwds)
+        groups, time, lags = given.values()
         settings = replace(
             self._settings,
             method=method,

@@ -22,7 +22,7 @@ class AssumptionWarning(FilStatsWarning):
 
 
 class MissingDataWarning(FilStatsWarning):
-    """Rows with missing values were left out."""
+    """Rows were left out: they had missing values, or a level to themselves."""
 
 
 class ExtrapolationWarning(FilStatsWarning):

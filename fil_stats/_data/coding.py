@@ -38,6 +38,13 @@ class Coding:
         used = (name for factor in self.factors.values() for name in factor.expression.variables)
         return tuple(dict.fromkeys(used))
 
+    @property
+    def variables_by_term(self) -> list[set[str]]:
+        return [
+            {name for label, _ in item for name in self.factors[label].expression.variables}
+            for item in self.products
+        ]
+
     def names(self) -> tuple[str, ...]:
         """One name for each kept column."""
         names = [

@@ -8,6 +8,7 @@ import numpy as np
 
 from .coding import Coding
 from .columns import as_level
+from .dates import DATE_PARTS
 from .expression import NOT_SAVED, Expression, Node, uses_own_code, walk
 from .factors import Factor
 from .functions import ROW_WISE, STATEFUL
@@ -87,7 +88,7 @@ def _node_from_json(node: list[Any]) -> Node:
         return kind, _unpack(node[1])
     if kind == "list":
         return kind, [_node_from_json(child) for child in node[1]]
-    if kind == "call" and (node[1] in ROW_WISE or node[1] in STATEFUL):
+    if kind == "call" and node[1] in (*ROW_WISE, *STATEFUL, *DATE_PARTS):
         keywords = {str(key): _node_from_json(child) for key, child in node[3].items()}
         args = [_node_from_json(child) for child in node[2]]
         return kind, node[1], args, keywords, dict(_unpack(node[4]))

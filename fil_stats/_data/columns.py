@@ -47,9 +47,10 @@ def read_column(values: Any, name: str, *, copy: bool = False) -> Column:
     dtype = values.dtype
     if isinstance(values, np.ma.MaskedArray):
         values = unmask(values, float if dtype.kind in "biuf" else object)
-    if isinstance(dtype, pd.CategoricalDtype):
+    values = in_plain_types(values)
+    if isinstance(values.dtype, pd.CategoricalDtype):
         codes = np.array(values.cat.codes, dtype=np.intp)
-        return Labels(codes, tuple(map(as_level, dtype.categories)), "category")
+        return Labels(codes, tuple(map(as_level, values.dtype.categories)), "category")
     if dtype.kind in "biuf":
         if isinstance(dtype, np.dtype):
             return np.asarray(values).astype(np.float64, copy=copy)
@@ -73,6 +74,18 @@ def read_column(values: Any, name: str, *, copy: bool = False) -> Column:
     )
     origin: Literal["date", "text"] = "date" if kind in _DATE_KINDS else "text"
     return Labels(np.append(order, -1)[codes], tuple(levels), origin)
+
+
+def in_plain_types(values: Any) -> Any:
+    """An Arrow dictionary as pandas' own categories, and Stata's missing values as NaN."""
+    dtype = values.dtype
+    if isinstance(dtype, pd.ArrowDtype) and hasattr(dtype.pyarrow_dtype, "index_type"):
+        return values.array.__arrow_array__().to_pandas()
+    is_objects = values.ndim == 1 and pd.api.types.is_object_dtype(dtype)
+    if is_objects and pd.api.types.infer_dtype(values).startswith("mixed"):
+        gaps = np.array([type(each).__name__ == "StataMissingValue" for each in values])
+        return pd.Series(values).mask(gaps) if gaps.any() else values
+    return values
 
 
 def unmask(values: Any, dtype: Any) -> Any:

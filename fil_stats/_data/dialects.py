@@ -14,7 +14,8 @@ _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _QUOTED = re.compile(rf"`(?P<tick>[^`]*)`|\bQ\(\s*(?P<q>{_STRING})\s*\)|{_STRING}")
 _STAND_IN = re.compile(r"_quoted(\d+)_")
 _NAME = re.compile(r"[^\W\d][\w.]*")
-_FACTOR = re.compile(r"^(?:C|factor|as\.factor)\(\s*([\w.]+)\s*\)$")
+_FACTOR = re.compile(r"^(?:C|factor|i)\(\s*([\w.]+)\s*\)$")
+_AS_FACTOR = re.compile(r"\bas\.factor\(")
 _BRACKET = "_bracket_"
 
 
@@ -58,7 +59,8 @@ def parse(formula: str) -> Parsed:
         return f"_quoted{quoted.index(name)}_"
 
     try:
-        text, factors = _without_effects(_QUOTED.sub(stand_in, formula))
+        text = _AS_FACTOR.sub("factor(", _QUOTED.sub(stand_in, formula))
+        text, factors = _without_effects(text)
         parsed = Parsed(_roles(text), tuple(quoted))
         return replace(parsed, absorbed=tuple("^".join(map(parsed.name, f)) for f in factors))
     except (ValueError, SyntaxError) as error:

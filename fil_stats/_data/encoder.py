@@ -60,6 +60,15 @@ class Encoder:
     controls: Part
     modifiers: Part | None
 
+    @property
+    def has_endogenous_control(self) -> bool:
+        """Whether a control reads all the columns that some treatment does."""
+        treatments, controls = (
+            [] if part.coding is None else part.coding.variables_by_term
+            for part in (self.treatment, self.controls)
+        )
+        return any(own <= columns for own in treatments for columns in controls)
+
     def encode(self, new: Any, controls: Any = None, modifiers: Any = None) -> NewRows:
         """Encode rows to predict at. An argument with one row is repeated to match the others."""
         frame = _as_named(new, self.treatment, str(NEW))
@@ -81,6 +90,8 @@ class Encoder:
         # A control may read a column that came as a treatment or a modifier, as w does in x:w.
         known = {k: v for item in given.values() for k, v in item.columns.items()}
         rest = [name for name in self.controls.needed if name not in known]
+        if frame is not None and set(rest) <= set(frame.with_index_levels().names):
+            frame = frame.with_index_levels()
         if controls is not None:
             if not self.controls.inputs:
                 raise ValueError("controls is given, but the model has none; leave it out")
@@ -167,6 +178,8 @@ def _as_named(value: Any, part: Part, argument: str) -> Table | None:
     frame = as_frame(value, argument)
     if frame is None or not frame.named:
         return None
+    if not set(part.needed) <= set(frame.names):
+        frame = frame.with_index_levels() if part.named else frame
     return frame if part.named or set(part.needed) <= set(frame.names) else None
 
 

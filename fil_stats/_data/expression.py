@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Column, Labels, read_column
+from .dates import as_dates, holds_dates
 from .functions import TESTS, call
 from .tables import as_array
 
@@ -161,7 +162,7 @@ def _visit(node: Node, columns: Mapping[str, Column]) -> tuple[Node, Any]:
 def _as_pandas(node: Node, value: Any) -> Any:
     """A copy for the user's function, which expects Series and might write to them."""
     if isinstance(value, Labels):
-        return pd.Series(value.values())
+        return as_dates(value) if holds_dates(value) else pd.Series(value.values())
     if isinstance(value, np.ndarray):
         value = value.astype(bool) if node[0] == "call" and node[1] in TESTS else value
         return pd.Series(value, copy=True) if value.ndim == 1 else value.copy()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .columns import Column, Labels, Level, as_labels, counted, is_missing, level_text, listing
 from .expression import Expression
-from .text import check_categories, not_numbers
+from .text import check_categories, check_mixed, not_numbers
 
 # Level codes of shape (n,), or numbers of shape (n, columns).
 Values: TypeAlias = NDArray[np.intp] | NDArray[np.float64]
@@ -64,6 +64,8 @@ def learn_factor(
     expression, column = request.expression.learn(columns)
     what = f"{role} {expression.label!r}"
     _check_defined(column, what)
+    if role == "outcome" and isinstance(column, Labels):
+        column = _as_outcome(column, expression.label, notes)
     if role == "outcome" or not (request.categorical or isinstance(column, Labels)):
         numbers = as_numbers(column, what).reshape(len(column), -1)
         return Factor(expression, numbers.shape[1], None), numbers
@@ -73,6 +75,7 @@ def learn_factor(
         raise ValueError(f"{what} has codes too long to tell apart; convert them with .astype(str)")
     labels = as_labels(column)
     if not request.categorical:
+        notes += check_mixed(labels, role, expression.label)
         notes += check_categories(labels, role, expression.label)
     counts = {level: n for level, n in zip(labels.levels, labels.counts(), strict=True) if n}
     levels = [level for level in request.levels or counts if level in counts]
@@ -91,6 +94,22 @@ def learn_factor(
         )
     ordered = (reference, *(level for level in levels if level != reference))
     return Factor(expression, len(ordered), ordered), _recode(labels, ordered, what)
+
+
+def _as_outcome(labels: Labels, name: str, notes: list[str]) -> Column:
+    """Two declared categories, as Stata's labels give, count as 0 and 1."""
+    levels = labels.levels
+    if labels.origin != "category" or not any(isinstance(level, str) for level in levels):
+        return labels
+    if len(levels) != 2:
+        check_mixed(labels, "outcome", name)
+        return labels
+    notes.append(
+        "The outcome {!r} is 1 for {!r} and 0 for {!r}.".format(
+            name, *map(level_text, levels[::-1])
+        )
+    )
+    return labels.codes.astype(float)
 
 
 def as_numbers(column: Column, what: str) -> NDArray[np.float64]:

@@ -89,7 +89,7 @@ def _require_frame(value: Any, argument: str) -> Table:
             f"{argument} is a {type(value).__name__}; with a formula, give a pandas or polars data "
             "frame, or a dict of columns"
         )
-    return frame
+    return frame.with_index_levels()
 
 
 def _read_terms(

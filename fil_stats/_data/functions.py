@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Labels, read_column
+from .dates import DATE_PARTS, as_moments, date_part, holds_dates
 from .text import not_numbers
 
 ROW_WISE: dict[str, Callable[..., Any]] = {
@@ -32,6 +33,10 @@ _TAKE_TEXT = {"equal", "not_equal", "isin", "where"}
 
 def call(name: str, args: list[Any], keywords: dict[str, Any], state: dict[str, Any]) -> Any:
     """Call a function of the table. A stateful one fills ``state``, or reuses it if full."""
+    if name in DATE_PARTS:
+        return date_part(name, *args)
+    if name in TESTS and any(map(holds_dates, args)):
+        return np.asarray(ROW_WISE[name](*map(as_moments, args[:2])), dtype=float)
     args = [_operand(value, name) for value in args]
     if any(key == "out" or key.startswith("_") for key in keywords):
         raise ValueError(f"{name} does not take the keywords {', '.join(keywords)} in a formula")

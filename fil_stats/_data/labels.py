@@ -12,7 +12,7 @@ import pandas as pd
 from .._absorb import crossed, renumber
 from .._types import Ints
 from .._wording import GROUPS, MISSING
-from .columns import counted, unmask
+from .columns import counted, in_plain_types, unmask
 from .factors import infinite_values
 from .limits import MAX_CLUSTERINGS, MAX_FACTORS, MIN_ROWS
 from .records import Data
@@ -127,9 +127,13 @@ def _codes(
     if isinstance(raw, np.ma.MaskedArray):
         raw = unmask(raw, object)
     try:
-        codes, labels = pd.factorize(pd.Series(raw, copy=False), sort=sort)
+        codes, labels = pd.factorize(
+            pd.Series(raw if sort else in_plain_types(raw), copy=False), sort=sort
+        )
     except TypeError:
         raise TypeError(f"{what} must hold one number or label a row") from None
+    if isinstance(labels.dtype, pd.ArrowDtype):  # It tells NaN from null.
+        codes = np.where(np.append([each != each for each in labels], True)[codes], -1, codes)
     if labels.dtype.kind == "f" and np.isinf(labels).any():
         raise infinite_values(what, int(np.isinf(labels)[codes[codes >= 0]].sum()))
     if labels.dtype.kind == "O" and (gaps := list(filter(is_gap, labels))):

@@ -74,7 +74,7 @@ def prepare(inputs: Inputs, dependent: Dependent | None = None) -> Prepared:
     losses = [dropped] if dropped else []
     if unweighted.any():
         losses.append(f"Left out {counted(int(unweighted.sum()), 'row')} with zero weight.")
-    rows, controls, spanned, notes = _settle_controls(inputs, rows, losses)
+    rows, controls, spanned, notes, lone = _settle_controls(inputs, rows, losses)
 
     built = {"control": controls}
     for role, block in inputs.blocks.items():
@@ -92,6 +92,7 @@ def prepare(inputs: Inputs, dependent: Dependent | None = None) -> Prepared:
     built["instrument"] = built["instrument"].select(verdict.instruments)
 
     warnings: list[tuple[str, type[Warning]]] = [(dropped, MissingDataWarning)] if dropped else []
+    warnings += [(" ".join(lone), MissingDataWarning)] * bool(lone and not inputs.is_sample)
     doubts = _made_from_treatment(inputs.blocks) if inputs.formula and not verdict.warnings else []
     notes += doubts
     warnings += [(message, FilStatsWarning) for message in verdict.warnings or doubts]
@@ -163,7 +164,7 @@ def find_gaps(inputs: Inputs, dependent: Dependent) -> Iterator[tuple[str, NDArr
 
 
 def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
-    """Doubts about controls and instruments that read the very columns that a treatment reads."""
+    """Doubts about controls and instruments that read all the columns that a treatment reads."""
     reads = {
         (role, ":".join(request.expression.label for request in term)): frozenset(
             name for request in term for name in request.expression.variables
@@ -173,17 +174,26 @@ def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
         for term in block.terms
     }
     endogenous = {columns for (role, _), columns in reads.items() if role == "treatment"}
-    return [
-        f"The {role} {label!r} is made from the same columns as a treatment, so it is hardly "
-        "exogenous; leave it out."
-        for (role, label), columns in reads.items()
-        if role in ("control", "instrument") and columns in endogenous
-    ]
+    doubts = []
+    for (role, label), columns in reads.items():
+        if role not in ("control", "instrument"):
+            continue
+        if columns in endogenous:
+            doubts.append(
+                f"The {role} {label!r} is made from the same columns as a treatment, so it is "
+                "hardly exogenous; leave it out."
+            )
+        elif any(own < columns for own in endogenous):
+            doubts.append(
+                f"The {role} {label!r} is made from a treatment, so it is hardly exogenous. For "
+                "an effect that changes with another variable, give that variable in modifiers."
+            )
+    return doubts
 
 
 def _settle_controls(
     inputs: Inputs, rows: NDArray[np.intp], losses: list[str]
-) -> tuple[NDArray[np.intp], _Built, Spanned, list[str]]:
+) -> tuple[NDArray[np.intp], _Built, Spanned, list[str], list[str]]:
     """Build the controls, leaving out the rows that one of them, or an effect, fits exactly.
 
     Such a row says nothing about the curve, and its residual of zero would shrink the errors.
@@ -208,7 +218,7 @@ def _settle_controls(
         controls = _build("control", inputs.blocks["control"], rows, spanned, notes)
         alone, columns = rows_fitted_alone(controls.values)
         if not len(alone):
-            return rows, controls, spanned, lone + notes
+            return rows, controls, spanned, lone + notes, lone
         rows = np.delete(rows, alone)
         culprits += [controls.names[j] for j in columns]
         count += len(alone)

@@ -60,6 +60,19 @@ class Table:
             )
         return {name: read_column(self.raw(j), name) for j, name in enumerate(names)}
 
+    def with_index_levels(self) -> "Table":
+        """The named levels of a pandas index count as columns, unless a column has the name."""
+        frame = self.columns
+        if not isinstance(frame, pd.DataFrame):
+            return self
+        names = [n for n in frame.index.names if isinstance(n, str) and n not in self.names]
+        if not names or len(set(names)) < len(names):
+            return self
+        frame = frame.copy(deep=False)
+        for name in names:
+            frame[name] = frame.index.get_level_values(name)
+        return replace(self, names=(*self.names, *names), columns=frame)
+
     def lacks(self, names: list[str], argument: str) -> ValueError:
         """The error for columns that are not here."""
         folded = {name.strip().casefold(): name for name in self.names}
@@ -201,4 +214,6 @@ def _from_narwhals(series: Any) -> Any:
         return pd.Series(pd.Categorical(series.to_list(), categories=series.dtype.categories))
     if series.dtype == narwhals.Categorical:
         return pd.Series(pd.Categorical(series.to_list()))
+    if series.dtype.is_integer() and series.null_count():
+        return pd.Series(pd.array(series.to_list()))  # As floats, long identifiers would merge.
     return series.to_numpy()

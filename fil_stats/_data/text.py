@@ -77,6 +77,22 @@ def check_categories(labels: Labels, role: str, name: str) -> list[str]:
     return []
 
 
+def check_mixed(labels: Labels, role: str, name: str) -> list[str]:
+    """Categories that are mostly numbers: a measurement of which only some values are labelled."""
+    words = [level for level in labels.levels if isinstance(level, str)]
+    if not 0 < len(words) < len(labels.levels) / 2:
+        return []
+    found = (
+        f"{role} {name!r} has categories that mix numbers with labels such as {words[0]!r}. If it "
+        "is a number, read the Stata file again with convert_categoricals=False"
+    )
+    if role in ("outcome", "treatment"):
+        raise ValueError(
+            f"{found}; if not, write C(...) in the formula or make all its labels text"
+        )
+    return [f"The {found}."]
+
+
 def not_numbers(labels: Labels, what: str) -> ValueError:
     """The error for text where only numbers will do."""
     value = _culprit([str(level) for level in labels.levels])

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .columns import Column, as_level, read_column
+from .dates import DATE_PARTS
 from .dialects import Parsed, is_name
 from .expression import Expression, Node, OwnObject, walk
 from .factors import Request
@@ -49,7 +50,7 @@ class Translator:
     def request(self, source: str) -> Request:
         """The factor that ``source`` describes."""
         label = self._parsed.label(source)
-        if is_name(source):
+        if is_name(source) and (source in self._names or not self._is_method(source)):
             tree = self._name(source)
             if tree[0] != "column":
                 raise self._frame.lacks([label], "data")
@@ -59,7 +60,11 @@ class Translator:
         except SyntaxError:
             raise self._frame.lacks([label], "data") from None
         options: dict[str, Any] = {}
-        if isinstance(node, ast.Call) and _dotted(node.func) == "C" and node.args:
+        if (
+            isinstance(node, ast.Call)
+            and self._declares_categories(_dotted(node.func))
+            and node.args
+        ):
             options = self._categorical(node, label)
             node = node.args[0]
         tree = self._node(node)
@@ -73,6 +78,10 @@ class Translator:
         if name in self._outside:
             return read_column(self._outside[name], name, copy=copy)
         return self._frame.read(name, "data", copy=copy)
+
+    def _declares_categories(self, name: str | None) -> bool:
+        """R's and fixest's spellings give way to a function of the caller's."""
+        return name == "C" or (name in ("factor", "i") and not callable(self._lookup(name)))
 
     def _node(self, node: ast.expr) -> Node:
         match node:
@@ -135,6 +144,12 @@ class Translator:
         if isinstance(node.func, ast.Attribute):
             receiver = [self._node(node.func.value), ("value", node.func.attr)]
             return "own", OwnObject(_call_method), receiver + args, keywords
+        if name in ("lag", "lead", "shift", "diff", "l", "f", "d", "L", "F", "D"):
+            raise ValueError(
+                f"the formula has {self._text(node)!r}, but it does not know the order of the "
+                "rows; make lags and differences in the data frame, as with "
+                "data.groupby('id').z.shift()"
+            )
         raise ValueError(
             f"the formula calls {self._text(node.func)!r}, which is not a known function; define "
             f"it, or use C, I, {', '.join(STATEFUL)} or a function of NumPy such as np.log"
@@ -151,6 +166,9 @@ class Translator:
         if name in self._names:
             return "column", self._names[name]
         if self._is_method(dotted):
+            head, _, rest = dotted.partition(".")
+            if rest in DATE_PARTS:
+                return "call", rest, [self._name(head)], {}, {}
             owner, _, attribute = dotted.rpartition(".")
             return _own(getattr, self._name(owner), ("value", attribute))
         value = self._lookup(dotted)

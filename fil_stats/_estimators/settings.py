@@ -21,6 +21,7 @@ from .._moments.dependence import (
 )
 from .._moments.solve import NEGLIGIBLE_WEIGHT
 from .._options import check_choice, check_count, check_flag
+from .._spellings import own_cov_type
 from .._wording import NONE, Phrase
 from .kernel_menu import KernelSpec
 
@@ -59,7 +60,9 @@ class Settings:
         check_flag("average", self.average)
         check_choice("method", self.method, METHODS)
         object.__setattr__(self, "folds", check_count("folds", self.folds))
-        check_choice("cov_type", self.cov_type, COV_TYPES)
+        object.__setattr__(
+            self, "cov_type", check_choice("cov_type", own_cov_type(self.cov_type), COV_TYPES)
+        )
         object.__setattr__(self, "seed", check_count("seed", self.seed, minimum=0))
 
     @property

@@ -47,7 +47,7 @@ class Sampled(Mixture):
 
     def pvalue(self) -> Floats:
         free = np.where(self.signs * self.free.mean > 0, self.free.pvalue(), 1.0)
-        return np.maximum(super().pvalue(), free * (self.signs != 0))
+        return np.asarray(np.maximum(super().pvalue(), free * (self.signs != 0)))
 
     def within_limits(self, ends: Floats) -> Floats:
         return np.where(np.sign(ends) * self.signs[:, None] < 0, 0.0, ends)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 from scipy.special import stdtrit
@@ -12,6 +13,7 @@ from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
 from .._gp.support import is_saturated
+from .._inference.effects import two_values
 from .._inference.hypothesis import describe_pvalue
 from .._inference.lack_of_fit import fits_badly
 from .._warnings import AssumptionWarning, FilStatsWarning, LackOfFitWarning, WeakInstrumentWarning
@@ -20,6 +22,7 @@ from .coefficients import added_controls
 from .description import abbreviate
 
 _FEW_CLUSTERS = 20
+_TIED_ROWS = 2000
 _COARSE_FACTOR = 0.02
 _VALIDITY = (
     "No data can show that an instrument is valid. The estimates are causal only if the "
@@ -39,6 +42,7 @@ class Caution:
 def list_cautions(fit: Fit) -> list[Caution]:
     checks = (
         _weakness,
+        _tied_treatments,
         _contradictions,
         _lack_of_fit,
         _added_terms,
@@ -112,6 +116,13 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
             "The data do not bound the effect, so it is not identified: any number given for it "
             "comes from the prior."
         )
+    if fit.data.instruments.ndim == 2 and (count := fit.data.instruments.shape[1]) < len(
+        treatments
+    ):
+        advice += (
+            f" There are {len(treatments)} treatments ({abbreviate(treatments)}) and only "
+            f"{counted(count, 'instrument')}. In y ~ x + w | z + w, a control goes on both sides."
+        )
     if not strength.is_identified and fit.estimate.has_added_controls:
         advice += " What the controls predict, nonlinearly too, does not count as an instrument."
     yield Caution(
@@ -119,6 +130,28 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
         f"{strength.f_statistics.min():.2f}, below {WEAK_F:g}). {advice}",
         WeakInstrumentWarning,
     )
+
+
+def _tied_treatments(fit: Fit) -> Iterator[Caution]:
+    """Chatterjee's correlation of a column with a smooth function of it is 1 - O(1 / rows)."""
+    if fit.data.treatment.shape[1] == 1:
+        return
+    from scipy.stats import chatterjeexi
+
+    x, names = fit.data.treatment[:_TIED_ROWS].T, fit.data.names.treatments
+    for a, b in permutations(range(len(x)), 2):
+        if two_values(x[a]) or not np.ptp(x[b]):
+            continue
+        order = np.random.default_rng(0).permutation(x.shape[1])
+        if chatterjeexi(x[a, order], x[b, order]).statistic > max(1 - 20 / x.shape[1], 0.9):
+            yield Caution(
+                f"Treatment {names[b]!r} is a function of {names[a]!r}. Slopes, plots and tests "
+                f"move one and hold the other fixed, so they miss the bend. Drop {names[b]!r}: "
+                "the default curve bends by itself.",
+                # In two-stage least squares, each coefficient still has its usual meaning.
+                None if fit.is_two_stage else FilStatsWarning,
+            )
+            return
 
 
 def _contradictions(fit: Fit) -> Iterator[Caution]:

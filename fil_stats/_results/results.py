@@ -21,8 +21,9 @@ from .._runtime import count_threads
 from .._storage.files import write_fit
 from .._types import Floats
 from .averages import average_effect
-from .coefficients import CoefficientTable, require_uncertainty
+from .coefficients import require_uncertainty
 from .points import differentiate, fingerprint, locate, pair_up
+from .restrictions import Restrictions
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(CoefficientTable):
+class Results(Restrictions):
     """All that a fit can answer without being fitted again."""
 
     def __init__(self, fit: Fit) -> None:

@@ -107,6 +107,8 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   designs <- sapply(names(roles), learn_design, roles, frame, data, simplify = FALSE)
   doubts <- made_from_treatment(roles)
   for (doubt in doubts) warn(doubt)
+  # Nonlinear terms of such a control would rebuild the treatment, and take the instruments' signal.
+  if (length(made_from_treatment(roles, "control")) && identical(adjust, "auto")) adjust <- "linear"
   built$left_out$notes <- c(built$left_out$notes, doubts, unlist(lapply(designs, `[[`, "notes")))
 
   columns <- function(role) {

@@ -6,7 +6,8 @@
 #' Errors have class `fil_error`, and warnings have class `fil_warning`. Five kinds of warning
 #' also have a class of their own: `fil_weak_instrument_warning`, `fil_lack_of_fit_warning`,
 #' `fil_assumption_warning`, `fil_missing_data_warning` and `fil_extrapolation_warning`.
-#' @importFrom stats coef confint fitted formula nobs predict residuals sigma update vcov
+#' @importFrom stats coef confint fitted formula model.frame model.matrix nobs predict residuals
+#' @importFrom stats sigma update vcov weights
 #' @keywords internal
 "_PACKAGE"
 
@@ -56,6 +57,27 @@ check_dots <- function(dots, allowed = character()) {
     known <- c(setdiff(names(formals(sys.function(-1))), "..."), allowed)
     abort("unknown argument ", quoted(unknown), "; the choices are ", quoted(known, Inf))
   }
+}
+
+# Other packages' methods take arguments that change the answer, such as cluster or vcov. Ignoring
+# one would give a wrong number. Those that ask for nothing pass, as do the `harmless`.
+refuse_dots <- function(dots, harmless = list()) {
+  labels <- names(dots) %||% character(length(dots))
+  for (j in seq_along(dots)) {
+    if (is.null(dots[[j]]) || isFALSE(dots[[j]])) next
+    if (any(vapply(harmless[[labels[j]]], identical, NA, dots[[j]]))) next
+    remedy <- if (grepl("vcov|cluster|^se$|robust", labels[j])) {
+      "; the covariance is part of the fit, so refit with update(fit, cluster = ) or cov_type = "
+    }
+    abort("argument ", quoted(if (nzchar(labels[j])) labels[j] else shown(dots[[j]])),
+          " is not supported here", remedy %||% "; leave it out")
+  }
+}
+
+# The values of the dots. One such as cluster = id cannot be evaluated without the data.
+dots_of <- function(...) {
+  values <- lapply(seq_len(...length()), function(j) tryCatch(...elt(j), error = function(e) NA))
+  stats::setNames(values, ...names())
 }
 
 as_alpha <- function(level) {

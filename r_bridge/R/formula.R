@@ -94,18 +94,35 @@ as_modifier_formula <- function(modifiers) {
     abort("modifiers is ", shown(modifiers), "; give a formula such as ~ age + region, or column ",
           "names. For images, use fil_fit()")
   }
+  if (is.null(modifiers)) return(NULL)
+  modifiers[[2]] <- join("+", lapply(split_on(modifiers[[2]], "+"), keep_arithmetic))
   modifiers
 }
 
-# Doubts about controls and instruments that read the very columns that a treatment reads.
-made_from_treatment <- function(roles) {
-  reads <- function(term) toString(sort(unique(unlist(lapply(term, all.vars)))))
-  endogenous <- vapply(roles$treatment, reads, "")
-  unlist(lapply(c("control", "instrument"), function(role) {
+# As a term of a formula, 1 / v and v^2 would both mean v.
+keep_arithmetic <- function(term) {
+  is_arithmetic <- is.call(term) && length(term) == 3 && deparse1(term[[1]]) %in% c("/", "^", "*")
+  operands <- if (is_arithmetic) as.list(term)[-1]
+  is_crossing <- any(vapply(operands, function(x) length(split_on(unwrap(x), "+")) > 1, NA))
+  if (any(vapply(operands, is.numeric, NA)) && !is_crossing) call("I", term) else term
+}
+
+# Doubts about controls and instruments that read all the columns that a treatment reads.
+made_from_treatment <- function(roles, among = c("control", "instrument")) {
+  reads <- function(term) unique(unlist(lapply(term, all.vars)))
+  endogenous <- lapply(roles$treatment, reads)
+  unlist(lapply(among, function(role) {
     terms <- roles[[role]][!names(roles[[role]]) %in% names(roles$treatment)]
-    sprintf(
-      "The %s '%s' is made from the same columns as a treatment, so it is hardly exogenous; %s",
-      role, names(terms)[vapply(terms, reads, "") %in% endogenous], "leave it out."
+    where <- function(relation) {
+      names(Filter(function(term) any(vapply(endogenous, relation, NA, reads(term))), terms))
+    }
+    same <- where(setequal)
+    c(
+      sprintf("The %s '%s' is made from the same columns as a treatment, %s", role, same,
+              "so it is hardly exogenous; leave it out."),
+      sprintf("The %s '%s' is made from a treatment, so it is hardly exogenous. %s", role,
+              setdiff(where(function(own, columns) all(own %in% columns)), same),
+              "For an effect that changes with another variable, give that variable in modifiers.")
     )
   }))
 }

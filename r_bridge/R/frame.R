@@ -26,6 +26,7 @@ build_frame <- function(formula, roles, data, extras, na_action) {
       "Dropped %d row(s) that a level of a control, seen in one row only, would fit exactly.",
       before - nrow(frame)
     ))
+    warn(left_out$notes[[1]], class = "fil_missing_data_warning")
   }
   list(frame = frame, left_out = left_out)
 }
@@ -86,15 +87,18 @@ evaluate_in <- function(expression, name, data, env) {
   })
 }
 
-# `weights` and `time` may be a vector, a column's name, or a formula such as ~ year.
+# `weights` and `time` may be a vector, a column's name, or a formula such as ~ 1 / v.
 evaluate_column <- function(expression, name, data, env) {
   find <- function(expression) evaluate_in(expression, name, data, env)
   value <- find(expression)
-  if (name == "subset") return(value)
+  if (name == "subset") return(if (inherits(value, "formula")) find(value[[2]]) else value)
   if (inherits(value, "formula")) {
-    variables <- variables_of(stats::terms(value))
-    if (length(variables) != 1) abort(name, " is ", shown(value), "; give one variable")
-    expression <- variables[[1]]
+    # Between names, + could mean a sum or a list of variables.
+    terms <- split_on(value[[2]], "+")
+    if (length(value) != 2 || (length(terms) > 1 && all(vapply(terms, is.name, NA)))) {
+      abort(name, " is ", shown(value), "; give one variable")
+    }
+    expression <- value[[2]]
     value <- find(expression)
   } else if (is.character(value) && length(value) == 1) {
     expression <- as.name(value)

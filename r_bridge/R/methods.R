@@ -9,9 +9,10 @@
 #' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`. Absorbed
 #'   factors stay, and do not count as a part.
 #' @param evaluate Whether to fit the changed call, or return it.
-#' @param ... For `update()`, arguments to change. Otherwise unused.
+#' @param ... For `update()`, arguments to change. Otherwise any that would change the answer,
+#'   such as `cluster` or `vcov`, is an error.
 #' @return As for [lm()]. Residuals are structural: the outcome less the curve, the controls and
-#'   any absorbed effects.
+#'   any absorbed effects. `model.matrix()` has a constant, the treatments and the controls.
 #' @examplesIf filstats_available()
 #' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
 #' coef(fit)
@@ -23,6 +24,7 @@ NULL
 #' @rdname fil-methods
 #' @export
 vcov.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(complete = TRUE))
   require_uncertainty(object)
   object$vcov
 }
@@ -30,6 +32,7 @@ vcov.fil <- function(object, ...) {
 #' @rdname fil-methods
 #' @export
 confint.fil <- function(object, parm, level = 0.95, ...) {
+  refuse_dots(dots_of(...))
   require_uncertainty(object)
   alpha <- as_alpha(level)
   ends <- object$intervals[[as.character(level)]] %||% ask("confint", list(alpha = alpha), object)
@@ -44,11 +47,40 @@ confint.fil <- function(object, parm, level = 0.95, ...) {
 
 #' @rdname fil-methods
 #' @export
-fitted.fil <- function(object, ...) by_row(object, object$fitted.values)
+fitted.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(type = "response"))
+  by_row(object, object$fitted.values)
+}
 
 #' @rdname fil-methods
 #' @export
-residuals.fil <- function(object, ...) by_row(object, object$residuals)
+residuals.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(type = "response"))
+  by_row(object, object$residuals)
+}
+
+#' @rdname fil-methods
+#' @export
+weights.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(type = "prior"))
+  if (is.null(object[["model"]]) && "Weights:" %in% names(object$description)) model.frame(object)
+  if (!is.null(values <- object[["model"]][["(weights)"]])) by_row(object, values)
+}
+
+#' @rdname fil-methods
+#' @export
+model.matrix.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(component = "regressors"))
+  frame <- model.frame(object)
+  designs <- unname(compact(object$designs[c("treatment", "control")]))
+  sides <- lapply(designs, function(design) design$terms[[2]])
+  contrasts <- do.call(c, lapply(designs, `[[`, "contrasts"))
+  contrasts[names(designs[[1]]$contrasts)] <- "contr.treatment"
+  regressors <- stats::terms(eval(call("~", join("+", sides))), keep.order = TRUE)
+  columns <- stats::model.matrix(regressors, structure(droplevels(frame), terms = object$terms),
+                                 contrasts.arg = if (length(contrasts)) contrasts)
+  columns[, colnames(columns) %in% c("(Intercept)", names(coef(object))), drop = FALSE]
+}
 
 #' @rdname fil-methods
 #' @export

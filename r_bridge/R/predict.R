@@ -35,7 +35,8 @@ predict.fil <- function(object, newdata = NULL, interval = c("none", "confidence
                         level = 0.95, derivative = FALSE,
                         se.fit = FALSE, # nolint: object_name_linter.
                         controls = NULL, modifiers = NULL, ...) {
-  check_dots(match.call(expand.dots = FALSE)$...)
+  check_dots(match.call(expand.dots = FALSE)$..., "type")
+  refuse_dots(dots_of(...), list(type = "response"))
   interval <- check_choice(interval, "interval", c("none", "confidence", "uniform"))
   where <- new_rows(object, newdata, controls, modifiers, incomplete = TRUE)
   found <- ask("predict", list(

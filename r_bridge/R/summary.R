@@ -17,6 +17,7 @@
 #' coef(summary(fit))
 #' @export
 summary.fil <- function(object, level = 0.95, ...) {
+  refuse_dots(dots_of(...), list(diagnostics = TRUE))
   alpha <- as_alpha(level)
   digest <- (if (level == 0.95) object$digest) %||% ask("digest", list(alpha = alpha), object)
   object$tests <- all_tests(object)

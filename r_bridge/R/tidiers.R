@@ -34,6 +34,7 @@ generics::augment
 #' augment(fit, interval = "confidence")
 #' @export
 tidy.fil <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+  refuse_dots(dots_of(...))
   values <- coefficient_table(x)
   colnames(values) <- c("estimate", "std.error", "statistic", "p.value")[seq_len(ncol(values))]
   table <- data.frame(term = rownames(values), values, row.names = NULL)
@@ -46,6 +47,7 @@ tidy.fil <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: ob
 #' @rdname tidy.fil
 #' @export
 glance.fil <- function(x, ...) {
+  refuse_dots(dots_of(...), list(diagnostics = TRUE))
   pvalue <- function(test) if (is.null(x$tests)) NA_real_ else test(x)$p.value
   as_tidy(data.frame(
     sigma = x$sigma,
@@ -66,6 +68,7 @@ glance.fil <- function(x, ...) {
 #' @export
 augment.fil <- function(x, data = NULL, newdata = NULL, interval = "none",
                         conf.level = 0.95, ...) { # nolint: object_name_linter.
+  refuse_dots(dots_of(...))
   x$na.action <- NULL
   predicted <- if (is.null(newdata) && identical(interval, "none")) {
     cbind(x$fitted.values)

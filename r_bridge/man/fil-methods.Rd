@@ -6,6 +6,8 @@
 \alias{confint.fil}
 \alias{fitted.fil}
 \alias{residuals.fil}
+\alias{weights.fil}
+\alias{model.matrix.fil}
 \alias{nobs.fil}
 \alias{sigma.fil}
 \alias{formula.fil}
@@ -21,6 +23,10 @@
 
 \method{residuals}{fil}(object, ...)
 
+\method{weights}{fil}(object, ...)
+
+\method{model.matrix}{fil}(object, ...)
+
 \method{nobs}{fil}(object, ...)
 
 \method{sigma}{fil}(object, ...)
@@ -34,7 +40,8 @@
 \arguments{
 \item{object, x, formula}{A fit from \code{\link[=fil]{fil()}} or \code{\link[=fil_fit]{fil_fit()}}.}
 
-\item{...}{For \code{update()}, arguments to change. Otherwise unused.}
+\item{...}{For \code{update()}, arguments to change. Otherwise any that would change the answer,
+such as \code{cluster} or \code{vcov}, is an error.}
 
 \item{parm}{The coefficients wanted, by name or position; by default, all.}
 
@@ -47,7 +54,7 @@ factors stay, and do not count as a part.}
 }
 \value{
 As for \code{\link[=lm]{lm()}}. Residuals are structural: the outcome less the curve, the controls and
-any absorbed effects.
+any absorbed effects. \code{model.matrix()} has a constant, the treatments and the controls.
 }
 \description{
 The usual accessors. None needs Python, except \code{update()}, and \code{confint()} at a level other than

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 from fil_stats._data import from_arrays, from_formula
-from fil_stats._warnings import FilStatsWarning
+from fil_stats._warnings import FilStatsWarning, MissingDataWarning
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -79,7 +79,8 @@ def test_redundant_columns_are_dropped_and_named(frame, assert_same):
 @pytest.mark.parametrize("level", ["aaa", "zzz"])
 def test_a_level_seen_once(frame, assert_same, level):
     frame.loc[0, "g"] = level
-    data = from_formula("y ~ g + [x ~ z]", frame).data
+    with pytest.warns(MissingDataWarning, match="Dropped 1 row"):
+        data = from_formula("y ~ g + [x ~ z]", frame).data
     assert_same(data, from_formula("y ~ g + [x ~ z]", frame[1:]).data)
     assert level in data.notes[0]
     assert data.index[0] == 1

@@ -168,7 +168,7 @@ def test_the_callers_variables_and_functions(frame):
         ("y ~ x + w | . - x + z", "list the columns"),
         ("y ~ my w + [x ~ z]", "backticks"),
         ("y ~ W2 + [x ~ z]", "no column 'W2'.*Did you mean 'w2'"),
-        ("y ~ factor(g) + [x ~ z]", "not a known function"),
+        ("y ~ ordered(g) + [x ~ z]", "not a known function"),
         ("y ~ C(g, Sum) + [x ~ z]", "not supported"),
         ("y ~ C(g, Treatment('west')) + [x ~ z]", "no level 'west'"),
         ("y ~ C(g, levels=['east']) + [x ~ z]", "not in levels"),

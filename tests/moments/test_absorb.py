@@ -8,6 +8,8 @@ import pytest
 import fil_stats as fil
 from fil_stats import _absorb
 
+pytestmark = pytest.mark.filterwarnings("ignore:Dropped .* singleton")
+
 LINE = {"kernel": "linear", "learner": "linear"}
 
 

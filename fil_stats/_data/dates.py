@@ -1,0 +1,45 @@
+"""Dates are kept as labels. These turn them back, for the expressions of a formula."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .columns import Labels
+
+DATE_PARTS = tuple(
+    f"dt.{part}"
+    for part in ("year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour")
+)
+_ZONE = re.compile(r"(?<=:\d\d)(\.\d+)?[-+]\d\d:\d\d$")
+
+
+def holds_dates(value: object) -> bool:
+    return isinstance(value, Labels) and value.origin == "date"
+
+
+def as_dates(labels: Labels) -> "pd.Series[Any]":
+    """Dates at their local time, or durations. A period stands for its start."""
+    levels = [_ZONE.sub(r"\1", str(level)) for level in labels.levels]
+    if any("day" in level for level in levels):
+        return pd.Series(pd.to_timedelta(levels).take(labels.codes))
+    return pd.Series(pd.to_datetime(levels, format="mixed").take(labels.codes))
+
+
+def date_part(name: str, value: object) -> NDArray[np.float64]:
+    if not (isinstance(value, Labels) and holds_dates(value)):
+        raise ValueError(f".{name} needs dates; convert the column with pandas.to_datetime")
+    return np.asarray(getattr(as_dates(value).dt, name.removeprefix("dt.")), dtype=float)
+
+
+def as_moments(value: Any) -> Any:
+    """Dates, or text that names some, in a form that NumPy compares by time."""
+    if isinstance(value, Labels):
+        return as_dates(value).to_numpy()
+    if isinstance(value, list):
+        return np.array([as_moments(each) for each in value])
+    if isinstance(value, int | float | np.ndarray):
+        raise ValueError("it compares dates with a number; write a date such as '2004-01-31'")
+    return pd.Timestamp(value).tz_localize(None).to_datetime64()
