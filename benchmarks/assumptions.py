@@ -133,7 +133,7 @@ DESIGNS: dict[str, Callable[[Generator], Problem]] = {
     "control, bent control": bent_control,
     "control, panel": panel,
     "control, variants": variants,
-    **{f"wrong control, {by}": partial(varying, by=by) for by in (0.1, 0.15, 0.3)},
+    **{f"wrong control, {by}": partial(varying, by=by) for by in (0.15, 0.3)},
     "wrong control, skewed": partial(varying, by=0.3, skewed=True),
     "wrong control, modifying only": partial(varying, by=0.07, confounds=0.0),
 }
@@ -179,7 +179,7 @@ def replicate(name: str, seed: int, number: int) -> dict[str, float]:
 
 
 def main() -> None:
-    args = harness.named_parser(__doc__, reps=200).parse_args()
+    args = harness.named_parser(__doc__, reps=100).parse_args()
     table = [
         {"design": name, "data sets": len(fits), **{c: report.mean(fits[c]) for c in fits}}
         for name, fits in harness.run_named(DESIGNS, replicate, args)

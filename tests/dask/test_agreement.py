@@ -52,6 +52,7 @@ def test_two_stage_least_squares_is_exact(data, partitioned, options, monkeypatc
     assert_same(found, expected, data[["x", "treated"]].iloc[::2000])
 
 
+@pytest.mark.filterwarnings("ignore:Dropped 1 row that a control")
 def test_dropped_rows_and_dtypes_that_differ_among_partitions(data, partitioned):
     data = data.assign(town=data.town.astype(float))
     data.loc[[0, 10, 5000], "a"] = np.nan
@@ -210,6 +211,7 @@ def test_a_fit_survives_a_worker_that_stops_midway(data, client, tmp_path):
 
 
 @pytest.mark.parametrize("groups", ["town", ["town", "year"]])
+@pytest.mark.filterwarnings("ignore:Dropped 1 singleton")
 def test_absorbed_effects_are_exact(data, partitioned, groups):
     data = data.assign(year=np.random.default_rng(1).integers(25, size=len(data)))
     data.loc[5, "town"] = 999

@@ -39,7 +39,7 @@ def test_intervals_cover(design):
     for seed in range(25):
         sample = fil.designs._names.as_design(design).sample(seed)
         points = sample.test_treatment[:100]
-        lower, upper = sample.fit().get_prediction(points).conf_int(0.1).T
+        lower, upper = sample.fit(splits=1).get_prediction(points).conf_int(0.1).T
         covered.append(np.mean((lower <= sample.truth(points)) & (sample.truth(points) <= upper)))
     assert 0.8 < np.mean(covered) < 0.995
 
@@ -71,7 +71,8 @@ def test_redundant_columns_change_nothing():
 def test_a_level_seen_once_barely_matters():
     y, x, z = simulate()
     plain = fil.NPIV(y[1:], x[1:], z[1:]).fit()
-    marked = fil.NPIV(y + 100 * (np.arange(800) == 0), x, z, np.arange(800) == 0).fit()
+    with pytest.warns(fil.MissingDataWarning, match="Dropped 1 row"):
+        marked = fil.NPIV(y + 100 * (np.arange(800) == 0), x, z, np.arange(800) == 0).fit()
     assert marked.params.iloc[0] == pytest.approx(plain.params.iloc[0], abs=plain.bse.iloc[0] / 2)
     assert marked.bse.iloc[0] == pytest.approx(plain.bse.iloc[0], rel=0.2)
 
@@ -240,7 +241,7 @@ def test_the_same_seed_gives_the_same_fit_and_leaves_global_state_alone():
     ("option", "value", "listed"),
     [
         ("method", "crosfit", "'crossfit', 'paper'"),
-        ("cov_type", "HC1", "'robust', 'nonrobust', 'cluster'"),
+        ("cov_type", "HC3", "'robust', 'nonrobust', 'cluster'"),
         ("progress", "yes", "'auto', True and False"),
         ("folds", 0, "at least 1"),
         ("folds", 500, "too few rows"),

@@ -185,7 +185,7 @@ def test_the_default_is_what_the_manual_says(width, instruments, monkeypatch):
     monkeypatch.setattr(kernel_menu, "GRID_ACCURACY", Accuracy(1e-13, 1e-12, N))
     monkeypatch.setattr(reweighting, "_SETTLED", 1e-5)
     monkeypatch.setattr(reweighting, "_MAX_ITERATIONS", 12)
-    monkeypatch.setattr(reweighting, "widened", lambda root, *_: (root, None))
+    monkeypatch.setattr(reweighting, "with_slope_errors", lambda posterior, *_: posterior)
     results = fil.NPIV(y, x, z, w, learner="linear").fit()
     assert results.first_stage.n_directions == phi.shape[1]
     assert_allclose(np.sort(results.model_weights.prior)[-20:], np.sort(weights)[-20:], rtol=1e-3)

@@ -24,7 +24,7 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
     monkeypatch.setattr(reweighting, "solve", lambda *a: variances.append(a[1]) or solve(*a))
     monkeypatch.setattr(reweighting, "SLOPE_PRIOR", 1e7)
     monkeypatch.setattr(reweighting, "widening", lambda *a: np.ones(1))
-    monkeypatch.setattr(reweighting, "widened", lambda root, *a: (root, None))
+    monkeypatch.setattr(reweighting, "with_slope_errors", lambda posterior, *a: posterior)
     groups = np.arange(n) // 3 if cov_type == "cluster" else None
     model = fil.NPIV(y, x, z, w, kernel=fil.RBF(1.5, 2.0), trend=trend)
     results = model.fit(cov_type=cov_type, groups=groups)

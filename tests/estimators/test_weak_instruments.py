@@ -7,9 +7,9 @@ import fil_stats as fil
 from fil_stats._gp.fieller import reach
 
 
-def fit_weak(*data, **options):
+def fit_weak(*data, splits=None, **options):
     with pytest.warns(fil.WeakInstrumentWarning):
-        results = fil.NPIV(*data, **options).fit()
+        results = fil.NPIV(*data, **options).fit(splits=splits)
     assert results.first_stage.is_weak
     return results
 
@@ -36,7 +36,7 @@ def test_a_curved_effect_of_a_control_is_not_an_instrument():
     age, other, u = rng.normal(size=(3, 1500))
     bend = age**2 + np.sin(2 * age) + age * other
     z = np.c_[age, other, bend] + 0.3 * rng.normal(size=(1500, 3))
-    assert holds(fit_weak(2 * bend + u, bend + u, z, np.c_[age, other]), 0)
+    assert holds(fit_weak(2 * bend + u, bend + u, z, np.c_[age, other], splits=1), 0)
 
 
 @pytest.mark.filterwarnings("ignore::fil_stats.WeakInstrumentWarning")

@@ -37,7 +37,9 @@ def test_size_and_power(test, null, alternative):
 def test_size_and_power_of_the_linearity_test():
     def rate(shape, reps):
         design = fil.designs.curve(shape, 1000)
-        return np.mean([design.sample(s).fit().linearity_test().pvalue < 0.05 for s in range(reps)])
+        return np.mean(
+            [design.sample(s).fit(splits=1).linearity_test().pvalue < 0.05 for s in range(reps)]
+        )
 
     assert rate("falling", 40) <= 0.15
     assert rate("abs", 5) == 1

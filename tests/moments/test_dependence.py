@@ -65,7 +65,8 @@ def test_the_order_of_the_rows_matters_no_more_than_the_seed(timed, covariance, 
 
     def errors(rows, seed):
         model = fil.NPIV.from_formula("y ~ w | kind | x ~ z + z2", rows, learner=learner)
-        results = model.fit(seed=seed, **COVARIANCES[covariance])
+        splits = None if (covariance, learner) == ("robust", "ridge") else 3
+        results = model.fit(seed=seed, splits=splits, **COVARIANCES[covariance])
         return np.log([*results.bse, *results.get_prediction([-1.0, 0.0, 2.0]).se_mean])
 
     seeded = np.array([errors(data, seed) for seed in range(4)])
