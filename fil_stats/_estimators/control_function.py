@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._first_stage.screening import Instruments
 from .._gp.posterior import Posterior
 from .._moments.solve import KernelTable, accumulate, average, solve
 from .._types import Floats
@@ -19,7 +18,7 @@ from .priors import weigh_kernels
 from .reweighting import linear_prior
 from .settings import Settings
 from .weak import error_correlations, with_slope_errors
-from .weighting import moment_variance
+from .weighting import jitter, with_controls
 
 _ROUNDS = 2
 
@@ -52,13 +51,7 @@ def fit_control_function(
 def _variance(confounding: Confounding, instruments: Floats, errors: Floats) -> Floats:
     """Of the instruments' moments and then, as in the default, the level's and controls'."""
     equation, q = confounding.first.equation, instruments.shape[1]
-    projection = equation.projection
-    variance = equation.sandwich.joint_variance(
-        [confounding.scores(instruments, errors), projection.exogenous],
-        [equation.moments.constant, projection.without_added().remove(errors)],
-    )
+    scores = confounding.scores(instruments, errors)
+    variance = with_controls(equation, scores, equation.moments.constant, errors)
     variance[:q, :q] += confounding.excess(instruments, errors, variance[:q, :q])
-    none = Instruments(instruments[:, :0], 0, 0, np.zeros((0, 0)))
-    usual = moment_variance(equation, none, projection.remove(errors), errors)
-    shortfall = (np.diag(usual) - np.diag(variance)[q:]).clip(0)
-    return np.asarray(variance + np.diag(np.r_[1e-9 * np.diag(variance)[:q], shortfall]))
+    return variance + jitter(equation, equation.projection.remove(errors), len(variance))

@@ -27,12 +27,12 @@ def moment_variance(
     if errors is None:
         variance = equation.sandwich.variance(phi, residuals)
     else:
-        variance = _with_controls(equation, phi, residuals, errors)
+        variance = with_controls(equation, phi, residuals, errors)
     variance[:q, :q] += _learning_variance(equation, instruments, variance[:q, :q], residuals)
-    return variance + _jitter(equation, residuals, len(variance))
+    return variance + jitter(equation, residuals, len(variance))
 
 
-def _with_controls(equation: Equation, phi: Columns, residuals: Columns, errors: Columns) -> Floats:
+def with_controls(equation: Equation, phi: Columns, residuals: Columns, errors: Columns) -> Floats:
     """Effects that are nested in clusters force the level's scores to zero, though it is uncertain.
 
     It then gets the variance of independent rows.
@@ -51,7 +51,7 @@ def _with_controls(equation: Equation, phi: Columns, residuals: Columns, errors:
     return variance
 
 
-def _jitter(equation: Equation, residuals: Columns, size: int) -> Floats:
+def jitter(equation: Equation, residuals: Columns, size: int) -> Floats:
     """Keeps the variance positive definite when a dummy marks one row, or the fit is perfect."""
     scale = equation.moments.mean_square(residuals) + _JITTER * equation.outcome_scale**2
     return _JITTER * equation.moments.nobs * scale * np.eye(size)

@@ -64,8 +64,8 @@ def _margin_notes(fit: Fit, j: int, usual: Floats, margin: Floats) -> Iterator[s
             "The margin weights the slope by where the instruments move the treatment. The average "
             "over all rows also covers places where they do not, and there it leans on the prior."
         )
-    gap, ratio = abs(margin[0] - usual[0]) / usual[1], np.ptp(margin[2:]) / np.ptp(usual[2:])
-    if not (gap > 1 or ratio > 1.25):
+    is_wider = np.ptp(margin[2:]) > 1.25 * np.ptp(usual[2:])
+    if not (abs(margin[0] - usual[0]) > usual[1] or is_wider):
         return
     stage, causes = fit.estimate.first_stage, []
     if (change := fit.sensitivity) is not None:

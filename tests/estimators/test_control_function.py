@@ -94,6 +94,14 @@ def test_a_line_has_about_the_estimate_and_error_of_two_stage_least_squares():
     assert results.bse.iloc[0] == pytest.approx(usual.bse.iloc[0], rel=0.1)
 
 
+def test_effects_absorbed_in_both_ways_of_clustering_leave_the_slope_identified():
+    z, u, e = np.random.default_rng(0).normal(size=(3, 600))
+    factors = list(np.divmod(np.arange(600), 30))
+    model = fil.NPIV(z + 2 * u + e, z + u, z, absorb=factors, learner="ridge")
+    results = model.fit(method="control_function", cov_type="cluster", groups=factors)
+    assert abs(results.params.iloc[0] - 1) < 3 * results.bse.iloc[0] < 0.3
+
+
 def test_an_instrument_whose_effect_varies_with_the_confounder_warns():
     z, u, v, e = np.random.default_rng(0).normal(size=(4, 3000))
     x = (0.5 + 0.3 * u) * z + u + v
