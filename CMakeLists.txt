@@ -27,7 +27,12 @@ target_link_libraries(numerics PUBLIC Threads::Threads)
 
 # Only this one file may use AVX2, and it runs only where the processor reports it.
 include(CheckCXXSourceCompiles)
-check_cxx_source_compiles("int main() { return __builtin_cpu_supports(\"avx2\"); }" FIL_HAS_AVX2)
+# For ARM, newer clangs only warn about the builtin, so the processor is checked as well.
+check_cxx_source_compiles("
+#ifndef __x86_64__
+#error
+#endif
+int main() { return __builtin_cpu_supports(\"avx2\"); }" FIL_HAS_AVX2)
 if(FIL_HAS_AVX2 AND NOT MSVC)
   target_sources(numerics PRIVATE csrc/simd/avx2.cpp)
   set_source_files_properties(csrc/simd/avx2.cpp PROPERTIES COMPILE_OPTIONS "-mavx2;-mfma")

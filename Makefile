@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+BUILD_INPUTS := pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc -type f)
 
 # Where the R package is installed for the tests and vignettes.
 export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
@@ -18,7 +19,7 @@ test-python: install-r
 test-r: install-r
 	.ci/r check $(BIN)/python
 
-demo: install
+demo: $(INSTALLED)-demo
 	mkdir -p build/demo
 	$(BIN)/python vignettes/demo.py
 
@@ -57,7 +58,11 @@ install-r: install
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(INSTALLED): pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc -type f) | $(BIN)/python
+$(INSTALLED)-demo: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --no-compile -c constraints.txt -e ".[demo]"
+	touch $@
+
+$(INSTALLED): $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install --no-compile -c constraints.txt -e ".[dev]"
 	touch $@
 

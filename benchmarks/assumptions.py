@@ -8,7 +8,6 @@ from typing import Any
 
 import harness
 import numpy as np
-import pandas as pd
 import report
 from scipy import special
 
@@ -180,11 +179,8 @@ def replicate(name: str, seed: int, number: int) -> dict[str, float]:
 
 def main() -> None:
     args = harness.named_parser(__doc__, reps=100).parse_args()
-    table = [
-        {"design": name, "data sets": len(fits), **{c: report.mean(fits[c]) for c in fits}}
-        for name, fits in harness.run_named(DESIGNS, replicate, args)
-    ]
-    report.publish(args.out, "assumptions", pd.DataFrame(table))
+    table = report.means_by_name(harness.run_named(DESIGNS, replicate, args))
+    report.publish(args.out, "assumptions", table)
 
 
 if __name__ == "__main__":

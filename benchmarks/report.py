@@ -1,6 +1,6 @@
 """Tables with standard errors, and plots, from the rows of a benchmark."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,6 +28,14 @@ class Measured:
 def mean(values: pd.Series) -> Measured:
     """The mean over replications."""
     return Measured(values.mean(), values.std() / np.sqrt(values.count()))
+
+
+def means_by_name(named: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """A row for each design, with the mean of every measure."""
+    return pd.DataFrame(
+        {"design": name, "data sets": len(fits), **{c: mean(fits[c]) for c in fits}}
+        for name, fits in named
+    )
 
 
 def median(values: pd.Series) -> Measured:

@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 
 from ._absorb import FixedEffects
 from ._data import Data
-from ._data.images import count_plain, flatten, image_shape
 from ._estimators.records import Estimate
 from ._estimators.settings import Settings
 from ._gp.calibration import AnyPosterior
 from ._gp.mixture import Mixture
-from ._gp.posterior import Functionals, Points, Posterior, Scaling
+from ._gp.posterior import Functionals, Points, Posterior
 from ._gp.restricted import Restricted, Shaped
 from ._inference.anderson_rubin import AndersonRubin, ConfidenceSet
 from ._inference.catalog import SPECIFICATION_TESTS
@@ -27,7 +26,7 @@ from ._inference.intervals import EffectDistribution
 from ._inference.margin import Margin
 from ._inference.regressions import LinearFits
 from ._inference.shape import declined_shape_test, shape_test
-from ._linalg import SPANNED, regress
+from ._modifiers.usual_controls import UsualControls
 from ._modifiers.variables import are_few
 from ._modifiers.varying import VaryingCurve
 from ._moments.equation import LocalEquation
@@ -153,25 +152,9 @@ class Fit:
     def has_uncertainty(self) -> bool:
         return self.estimate.has_uncertainty
 
-    def _usual_controls(self, modifiers: NDArray[Any]) -> Floats:
-        """The controls at their means, except that those made from the modifiers follow them."""
-        level, slopes = self._control_rule
-        return np.asarray(level + flatten(modifiers)[:, : len(slopes)] @ slopes)
-
     @cached_property
-    def _control_rule(self) -> tuple[Floats, Floats]:
-        data = self.data
-        assert data.modifiers is not None
-        own, flat = Scaling.of(data.controls, data.weights), flatten(data.modifiers)
-        width = count_plain(flat.shape[1], image_shape(data))
-        if not len(own.center) or not 0 < width < data.nobs / 2:
-            return own.center, np.zeros((0, len(own.center)))
-        scaling = Scaling.of(flat[:, :width], data.weights)
-        standard, controls = scaling(flat[:, :width]), own(data.controls)
-        slopes = regress(standard, controls)
-        slopes *= np.mean((controls - standard @ slopes) ** 2, axis=0) < SPANNED
-        slopes *= own.scale / scaling.scale[:, None]
-        return own.center - scaling.center @ slopes, slopes
+    def _usual_controls(self) -> UsualControls:
+        return UsualControls.of(self.data)
 
     @cached_property
     def points(self) -> Points:

@@ -19,6 +19,7 @@ from .._first_stage.halves import Halves, learn_on_first_half
 from .._first_stage.learning import Backend
 from .._gp.kernels import RBF, Kernel, KernelShape, Polynomial
 from .._gp.posterior import Points, Scaling
+from .._learners.networks.learners import require_torch
 from .._learners.protocol import Task
 from .._linalg import regress
 from .._modifiers.selection import SplineEffects, pixel_scaling
@@ -33,6 +34,7 @@ from .settings import Settings
 
 
 def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
+    require_torch("method='paper' with modifiers")
     from .._learners.networks.paper_varying import PaperFirstStage
     from .._learners.networks.varying import InputLayout
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._runtime import Runtime
 from .._types import Floats, Ints
+from .._warnings import warn
 from .basis import full_expansion, highest_order
 from .candidates import (
     Blend,
@@ -32,7 +33,7 @@ from .cross_products import (
 from .fitted import Fitted
 from .linear import MAX_STORED_COLUMNS, Affine, Linear, is_small, mean_target
 from .networks.inputs import ColumnInputs
-from .networks.learners import MEMBERS, ConvLearner, train_ensemble
+from .networks.learners import MEMBERS, ConvLearner, has_torch, train_ensemble
 from .networks.settings import MLP, ConvNet
 from .parallel import side_by_side
 from .protocol import Predictor, Task
@@ -204,6 +205,12 @@ class _Contest:
             self.candidates[f"{name} index"] = linked
 
     def _add_network(self, name: str, settings: MLP, columns: Ints, runtime: Runtime) -> None:
+        if not has_torch():
+            warn(
+                "A neural network might predict the treatment better here, but torch is not "
+                "installed, so none was tried. The fit is valid, and may be less precise."
+            )
+            return
         task, inputs = self.split.task, ColumnInputs(self.scaler, columns)
         network = train_ensemble(settings, task, inputs, self.split.folds, runtime)
         siblings = list(network.each_member(task.features, task.rows))

@@ -19,6 +19,7 @@ from .._first_stage.features import few_raw_instruments
 from .._first_stage.folds import Blocking
 from .._gp.posterior import Scaling
 from .._learners.networks.arrays import Embedding
+from .._learners.networks.learners import require_torch
 from .._learners.validation import assign_folds
 from .._linalg import SPANNED, inverse_root, row_blocks
 from .._moments.equation import LocalEquation
@@ -78,6 +79,7 @@ def learn_reduction(
     data: Data, equation: LocalEquation, seed: int, runtime: Runtime
 ) -> tuple[Reduction, Ints | None]:
     """The reduction, and the rows that may give moments if not all."""
+    require_torch("a fit with images or over six variables as modifiers")
     from .feature_network import learn_embedding
 
     assert data.modifiers is not None

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+import fil_stats as fil
 from fil_stats._learners import validation_statistic
 from fil_stats._learners.auto import Auto
 from fil_stats._learners.validation import assign_folds
@@ -26,6 +27,16 @@ def test_products_among_many_columns(rng, make_task, fit, missed):
     signal = z[:, 3] * z[:, 40] + 1.5 * np.abs(z[:, 9])
     task = make_task(z, signal, 1500)
     assert missed(fit("auto", task), task, signal) < 0.05
+
+
+def test_without_torch_a_network_is_passed_over_aloud(rng, make_task, fit, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    z = rng.standard_normal((1000, 5))
+    task = make_task(z, z[:, 0] * z[:, 1], 600)
+    with pytest.warns(fil.FilStatsWarning, match="torch is not installed"):
+        assert fit("auto", task).name.startswith("sieve")
+    with pytest.raises(ImportError, match="'mlp' needs torch"):
+        fit("mlp", task)
 
 
 def test_a_product_of_dense_directions_needs_the_narrow_network(rng, make_task, fit, missed):

@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,15 @@ _PAPER_PATIENCE = (0, 100)
 _FACTORY_STEPS = 1_500
 
 
+def has_torch() -> bool:
+    return find_spec("torch") is not None
+
+
+def require_torch(what: str) -> None:
+    if not has_torch():
+        raise ImportError(f"{what} needs torch, which is not installed; run pip install torch")
+
+
 def check_device(device: str) -> None:
     """Refuse a device that is misspelt, or that this machine lacks."""
     if not isinstance(device, str):
@@ -49,6 +59,7 @@ def check_device(device: str) -> None:
         raise ValueError(
             f"device is {device!r}; the choices are 'auto', 'cpu', 'cuda', 'cuda:N', 'mps', 'xpu'"
         )
+    require_torch(f"device={device!r}")
     import torch
 
     backend = getattr(torch, match[1], None)
@@ -254,6 +265,7 @@ def _fit_each(
     tasks: Sequence[Task],
     runtime: Runtime,
 ) -> list[Predictor]:
+    require_torch(f"learner {name!r}")
     from .training import one_thread
 
     def work(task: Task) -> Predictor:
