@@ -70,6 +70,12 @@ def two_valued(rng: Generator) -> Problem:
     return Problem(CURVES["square"], 0.6 * z + u + v, 1.0 * z, u + e)
 
 
+def weak(rng: Generator) -> Problem:
+    """The first-stage F is about 12."""
+    z, u, v, e = rng.normal(size=(4, 1000))
+    return Problem(CURVES["square"], 0.15 * z + u + v, z, u + e)
+
+
 def variants(rng: Generator) -> Problem:
     """300 variants, which together explain a tenth of the treatment."""
     z, (u, v, e) = rng.binomial(2, 0.3, (10_000, 300)), rng.normal(size=(3, 10_000))
@@ -130,10 +136,12 @@ DESIGNS: dict[str, Callable[[Generator], Problem]] = {
     "control, spread, square": partial(genetic, curve="square", stretch=0.15),
     "control, two-valued": two_valued,
     "control, bent control": bent_control,
+    "control, weak": weak,
     "control, panel": panel,
     "control, variants": variants,
     **{f"wrong control, {by}": partial(varying, by=by) for by in (0.15, 0.3)},
     "wrong control, skewed": partial(varying, by=0.3, skewed=True),
+    "wrong control, more skewed": partial(varying, by=0.45, skewed=True),
     "wrong control, modifying only": partial(varying, by=0.07, confounds=0.0),
 }
 
