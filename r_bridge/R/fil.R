@@ -107,8 +107,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   designs <- sapply(names(roles), learn_design, roles, frame, data, simplify = FALSE)
   doubts <- made_from_treatment(roles)
   for (doubt in doubts) warn(doubt)
-  # Nonlinear terms of such a control would rebuild the treatment, and take the instruments' signal.
-  if (length(made_from_treatment(roles, "control")) && identical(adjust, "auto")) adjust <- "linear"
+  adjust <- safe_adjustment(adjust, roles)
   built$left_out$notes <- c(built$left_out$notes, doubts, unlist(lapply(designs, `[[`, "notes")))
 
   columns <- function(role) {
@@ -182,6 +181,12 @@ fil_fit <- function(outcome, treatment, instruments, controls = NULL, modifiers 
   fit <- estimate(inputs, cluster, time, kernel, learner, deparse1(call$learner), options)
   fit$call <- call
   fit
+}
+
+# Nonlinear terms of a control made from a treatment would rebuild the treatment itself.
+safe_adjustment <- function(adjust, roles) {
+  is_tied <- length(made_from_treatment(roles, "control")) > 0
+  if (is_tied && identical(adjust, "auto")) "linear" else adjust
 }
 
 fit_options <- c(

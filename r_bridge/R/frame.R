@@ -91,14 +91,9 @@ evaluate_in <- function(expression, name, data, env) {
 evaluate_column <- function(expression, name, data, env) {
   find <- function(expression) evaluate_in(expression, name, data, env)
   value <- find(expression)
-  if (name == "subset") return(if (inherits(value, "formula")) find(value[[2]]) else value)
+  if (name == "subset") return(as_subset(value, find))
   if (inherits(value, "formula")) {
-    # Between names, + could mean a sum or a list of variables.
-    terms <- split_on(value[[2]], "+")
-    if (length(value) != 2 || (length(terms) > 1 && all(vapply(terms, is.name, NA)))) {
-      abort(name, " is ", shown(value), "; give one variable")
-    }
-    expression <- value[[2]]
+    expression <- one_variable(value, name)
     value <- find(expression)
   } else if (is.character(value) && length(value) == 1) {
     expression <- as.name(value)
@@ -108,4 +103,15 @@ evaluate_column <- function(expression, name, data, env) {
     abort(name, " is of class ", quoted(class(value)), "; give one value for each row")
   }
   list(value = value, name = if (is.name(expression)) as.character(expression) else name)
+}
+
+as_subset <- function(value, find) if (inherits(value, "formula")) find(value[[2]]) else value
+
+# Between names, + could mean a sum or a list of variables.
+one_variable <- function(formula, name) {
+  terms <- split_on(formula[[2]], "+")
+  if (length(formula) != 2 || (length(terms) > 1 && all(vapply(terms, is.name, NA)))) {
+    abort(name, " is ", shown(formula), "; give one variable")
+  }
+  formula[[2]]
 }

@@ -85,7 +85,7 @@ test_that("redundant columns and lone rows leave the fit as it was", {
 
   more <- rbind(d[1, ], d)
   more$g <- factor(replace(as.character(more$g), 1, "alone"))
-  lone <- fil(y ~ w + g | x | z, more, seed = 1)
+  expect_warning(lone <- fil(y ~ w + g | x | z, more, seed = 1), "Dropped 1 row")
   expect_same_fit(lone, expected)
   expect_match(toString(summary(lone)$notes), "one row only")
   expect_equal(which(is.na(augment(lone, more)$.fitted)), 1)

@@ -27,10 +27,15 @@ test_that("absorbed effects are the dummies of ivreg, however they are written",
 })
 
 test_that("update keeps the absorbed effects, and singletons are padded like missing rows", {
-  fit <- fil(y ~ w | id | x ~ z, d[-(2:8), ], kernel = "linear", na.action = na.exclude, seed = 1)
+  rows <- d[-(2:8), ]
+  expect_warning(
+    fit <- fil(y ~ w | id | x ~ z, rows, kernel = "linear", na.action = na.exclude, seed = 1),
+    "1 singleton"
+  )
   expect_equal(nobs(fit), 472)
   expect_true(is.na(residuals(fit)[1]))
-  expect_match(update(fit, . ~ . + year | . | .)$description[["Absorbed:"]], "id .59 levels")
+  expect_warning(wider <- update(fit, . ~ . + year | . | .), "1 singleton")
+  expect_match(wider$description[["Absorbed:"]], "id .59 levels")
 })
 
 test_that("clusters in two ways and Newey-West are those of sandwich", {
