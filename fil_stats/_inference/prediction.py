@@ -27,8 +27,10 @@ _Distribution: TypeAlias = Mixture | EffectDistribution
 class _Estimates:
     """Posterior distributions, one for each row of ``index``."""
 
-    def __init__(self, index: pd.Index) -> None:
+    def __init__(self, index: pd.Index, posterior: AnyPosterior | None = None) -> None:
         self._index = index
+        # Under a shape, each row would keep thousands of draws.
+        self._cached_rows = _CACHED_ROWS // (10 if isinstance(posterior, Restricted) else 1)
 
     def _compute(self) -> Iterable[_Distribution]:
         raise NotImplementedError
@@ -38,7 +40,7 @@ class _Estimates:
         return list(self._compute())
 
     def _collect(self, read: Callable[[_Distribution], Floats]) -> Floats:
-        mixtures = self._mixtures if len(self._index) <= _CACHED_ROWS else self._compute()
+        mixtures = self._mixtures if len(self._index) <= self._cached_rows else self._compute()
         return np.concatenate([read(mixture) for mixture in mixtures])
 
     @cached_property
@@ -70,7 +72,7 @@ class Prediction(_Estimates):
     """The curve, or its derivative, at some points. Returned by `NPIVResults.get_prediction`."""
 
     def __init__(self, posterior: AnyPosterior, points: Points, index: pd.Index) -> None:
-        super().__init__(index)
+        super().__init__(index, posterior)
         self._posterior, self._points = posterior, points
 
     def _compute(self) -> Iterable[_Distribution]:
@@ -118,7 +120,7 @@ class Contrast(_Effects):
     def __init__(
         self, posterior: AnyPosterior, start: Points, end: Points, index: pd.Index
     ) -> None:
-        super().__init__(index)
+        super().__init__(index, posterior)
         self._posterior, self._start, self._end = posterior, start, end
 
     def _compute(self) -> Iterable[_Distribution]:
