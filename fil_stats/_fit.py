@@ -292,9 +292,12 @@ class Fit:
         """Those that a summary reports, with any of the user's own assumptions."""
         tests = {name: self.test(name) for name in SPECIFICATION_TESTS}
         tests |= {} if self.control is None else self.control.tests
-        return tests | (
-            {} if self.shaped is None else {"shape": self.shape_test(self.settings.shape)}
-        )
+        return tests | ({} if self.shaped is None else {"shape": self.own_shape_test})
+
+    @cached_property
+    def own_shape_test(self) -> HypothesisTest:
+        """Of the shape that the fit assumes."""
+        return self.shape_test(self.settings.shape)
 
     def shape_test(self, shapes: tuple[str, ...]) -> HypothesisTest:
         data = self.data

@@ -90,8 +90,8 @@ class Encoder:
         # A control may read a column that came as a treatment or a modifier, as w does in x:w.
         known = {k: v for item in given.values() for k, v in item.columns.items()}
         rest = [name for name in self.controls.needed if name not in known]
-        if frame is not None and set(rest) <= set(frame.with_index_levels().names):
-            frame = frame.with_index_levels()
+        if frame is not None and set(rest) <= set((wider := frame.with_index_levels()).names):
+            frame = wider
         if controls is not None:
             if not self.controls.inputs:
                 raise ValueError("controls is given, but the model has none; leave it out")
@@ -178,8 +178,8 @@ def _as_named(value: Any, part: Part, argument: str) -> Table | None:
     frame = as_frame(value, argument)
     if frame is None or not frame.named:
         return None
-    if not set(part.needed) <= set(frame.names):
-        frame = frame.with_index_levels() if part.named else frame
+    if part.named and not set(part.needed) <= set(frame.names):
+        frame = frame.with_index_levels()
     return frame if part.named or set(part.needed) <= set(frame.names) else None
 
 

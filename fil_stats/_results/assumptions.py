@@ -18,7 +18,7 @@ def list_assumptions(fit: Fit) -> list[str]:
 
 def contradictions(fit: Fit) -> Iterator[str]:
     """A sentence for each check that fails."""
-    if fit.shaped is not None and (test := fit.shape_test(fit.settings.shape)).pvalue < LEVEL:
+    if fit.shaped is not None and (test := fit.own_shape_test).pvalue < LEVEL:
         yield (
             f"The data contradict the assumption that {test.null} (shape test "
             f"{describe_pvalue(test.pvalue)}). The estimates and intervals hold to it regardless, "

@@ -139,10 +139,10 @@ def _tied_treatments(fit: Fit) -> Iterator[Caution]:
     from scipy.stats import chatterjeexi
 
     x, names = fit.data.treatment[:_TIED_ROWS].T, fit.data.names.treatments
+    order = np.random.default_rng(0).permutation(x.shape[1])
     for a, b in permutations(range(len(x)), 2):
         if two_values(x[a]) or not np.ptp(x[b]):
             continue
-        order = np.random.default_rng(0).permutation(x.shape[1])
         if chatterjeexi(x[a, order], x[b, order]).statistic > max(1 - 20 / x.shape[1], 0.9):
             yield Caution(
                 f"Treatment {names[b]!r} is a function of {names[a]!r}. Slopes, plots and tests "

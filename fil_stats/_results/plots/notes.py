@@ -47,11 +47,10 @@ def leaves_probabilities(fit: Fit, heights: Sequence[Floats]) -> bool:
 def two_stage_line(fit: Fit, treatment: Variable, grid: Floats, derivative: bool) -> Floats | None:
     """Through the means. None if there is no such line, or if it is the curve itself."""
     j, data, regressions = treatment.columns.start, fit.data, fit.regressions
-    is_own = fit.is_two_stage
     if (
         regressions is None
         or "2sls" not in regressions.slopes
-        or is_own
+        or fit.is_two_stage
         or len(treatment.levels) > 2
     ):
         return None
