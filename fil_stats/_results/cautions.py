@@ -141,7 +141,8 @@ def _tied_treatments(fit: Fit) -> Iterator[Caution]:
     x, names = fit.data.treatment[:_TIED_ROWS].T, fit.data.names.treatments
     order = np.random.default_rng(0).permutation(x.shape[1])
     for a, b in permutations(range(len(x)), 2):
-        if two_values(x[a]) or not np.ptp(x[b]):
+        # A switch can be read from its own interaction, and has no bend to miss.
+        if two_values(x[a]) or two_values(x[b]):
             continue
         if chatterjeexi(x[a, order], x[b, order]).statistic > max(1 - 20 / x.shape[1], 0.9):
             yield Caution(

@@ -49,6 +49,12 @@ def test_a_treatment_made_from_another_says_what_is_held_fixed(data):
         model.fit()
 
 
+def test_a_switch_beside_its_interaction_is_not_told_to_go(data):
+    frame = data.assign(t=1.0 * (data.x > 0))
+    summary = line("y ~ w + [t + t:w ~ z + z:w]", frame).summary()
+    assert "hold the other fixed" not in " ".join(str(summary).split())
+
+
 def test_too_few_instruments_are_counted(data):
     with pytest.warns(fil.WeakInstrumentWarning, match="2 treatments.*1 instrument.*both sides"):
         fil.NPIV.from_formula("y ~ x + w | z", data, kernel="linear").fit()
