@@ -101,10 +101,12 @@ def panel(rng: Generator) -> Problem:
     return Problem(CURVES["square"], x, z + own, rest, model=model, options=options)
 
 
-def varying(rng: Generator, by: float, skewed: bool = False, confounds: float = 1.0) -> Problem:
+def varying(
+    rng: Generator, by: float, skewed: bool = False, confounds: float = 1.0, rows: int = 5000
+) -> Problem:
     """A line, and an instrument whose effect rises with the confounder."""
-    z, u, v, e = rng.normal(size=(4, 5000))
-    u = rng.exponential(size=5000) - 1 if skewed else u
+    z, u, v, e = rng.normal(size=(4, rows))
+    u = rng.exponential(size=rows) - 1 if skewed else u
     return Problem(CURVES["line"], (0.25 + by * u) * z + confounds * u + v, z, u + e)
 
 
@@ -142,6 +144,7 @@ DESIGNS: dict[str, Callable[[Generator], Problem]] = {
     **{f"wrong control, {by}": partial(varying, by=by) for by in (0.15, 0.3)},
     "wrong control, skewed": partial(varying, by=0.3, skewed=True),
     "wrong control, more skewed": partial(varying, by=0.45, skewed=True),
+    "wrong control, twice the rows": partial(varying, by=0.3, skewed=True, rows=10_000),
     "wrong control, modifying only": partial(varying, by=0.07, confounds=0.0),
 }
 
