@@ -37,12 +37,8 @@ class Fitted:
 
     def at(self, points: Floats, curve: Curve) -> Measures:
         prediction, truth = self.results.get_prediction(points), curve(points)
-        (lower, upper), (floor, ceiling) = (
-            prediction.conf_int(0.1).T,
-            prediction.uniform_band(0.05).T,
-        )
-        return _errors(prediction.predicted_mean - truth) | {
-            "coverage": float(np.mean((lower <= truth) & (truth <= upper))),
+        floor, ceiling = prediction.uniform_band(0.05).T
+        return _pointwise(prediction, truth) | {
             "band": float(np.all((floor <= truth) & (truth <= ceiling))),
             "std err": float(np.mean(prediction.se_mean)),
             "warned": float(self.warned),
@@ -56,6 +52,12 @@ class Fitted:
 def _errors(errors: Floats) -> Measures:
     square = float(np.mean(errors**2))
     return {"error": square**0.5, "squared error": square}
+
+
+def _pointwise(found: fil.Prediction | fil.Contrast, truth: Floats) -> Measures:
+    lower, upper = found.conf_int(0.1).T
+    covered = float(np.mean((lower <= truth) & (truth <= upper)))
+    return _errors(found.predicted_mean - truth) | {"coverage": covered}
 
 
 def _central(x: Floats) -> Floats:
@@ -107,20 +109,26 @@ def modified(rng: Generator, width: int) -> Measures:
     rest = 3 * np.maximum(m[:, 2:4], 0).sum(axis=1) * (width >= 4)
     fitted = Fitted.of(fil.NPIV((x - 0.5) * own + rest + e, x, 1.0 * z, modifiers=m[:, :width]))
     change = fitted.results.contrast(np.zeros(200), np.ones(200), modifiers=fresh[:, :width])
-    lower, upper = change.conf_int(0.1).T
-    covered = {"coverage": float(np.mean((lower <= truth) & (truth <= upper)))}
-    return _errors(change.predicted_mean - truth) | covered | fitted.holds(own.mean())
+    return _pointwise(change, truth) | fitted.holds(own.mean())
+
+
+def modestly_moved(rng: Generator, strength: float) -> Measures:
+    """A slope that one of three modifiers changes, and a first stage with this mean F."""
+    (z, u, e), m = rng.normal(size=(3, 2000)), rng.uniform(-2, 2, (2200, 3))
+    x, slopes = (strength / 2000) ** 0.5 * z + u, np.sin(1.5 * m[:, 0])
+    (m, fresh), (own, truth) = np.split(m, [2000]), np.split(slopes, [2000])
+    fitted = Fitted.of(fil.NPIV(x * own + m[:, 1] ** 2 + 0.7 * (u + e), x, z, modifiers=m))
+    found = fitted.results.get_prediction(np.zeros(200), modifiers=fresh, derivative=True)
+    return _pointwise(found, truth) | fitted.holds(own.mean())
 
 
 def demand(rng: Generator, rows: int) -> Measures:
     sample = fil.designs.demand(rows).sample(int(rng.integers(2**31)))
     fitted, at = Fitted.of(sample.model()), sample.test_modifiers
     prediction = fitted.results.get_prediction(sample.test_treatment, modifiers=at)
-    truth, (lower, upper) = sample.truth(sample.test_treatment, at), prediction.conf_int(0.1).T
-    covered = {"coverage": float(np.mean((lower <= truth) & (truth <= upper)))}
+    truth = sample.truth(sample.test_treatment, at)
     assert sample.average_effect is not None
-    held = fitted.holds(sample.average_effect[0])
-    return _errors(prediction.predicted_mean - truth) | covered | held
+    return _pointwise(prediction, truth) | fitted.holds(sample.average_effect[0])
 
 
 DESIGNS: dict[str, Callable[[Generator], Measures]] = {
@@ -130,6 +138,7 @@ DESIGNS: dict[str, Callable[[Generator], Measures]] = {
     "curved confounding": curved_confounding,
     "weak sine": weak_sine,
     **{f"modifiers, {width}": partial(modified, width=width) for width in (2, 10)},
+    **{f"modifiers, F {f}": partial(modestly_moved, strength=f) for f in (60, 500)},
     **{f"demand, {rows} rows": partial(demand, rows=rows) for rows in (1000, 5000)},
     **{
         f"growth, {rows} rows, {width} instruments, {name}": partial(

@@ -10,17 +10,21 @@ from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import image_shape
 from .._first_stage.learning import Backend, Instrumented, learn_instruments
+from .._first_stage.screening import Instruments
+from .._first_stage.strength import WEAK_F, Strength
+from .._gp.nonlinear import PILOT_ROWS
 from .._gp.posterior import Scaling
 from .._linalg import residualize
 from .._modifiers.basis import MainEffects
 from .._modifiers.equation import FINER, ModifiedEquation
-from .._modifiers.interactions import interact
+from .._modifiers.interactions import interact, slope_features
 from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._types import Floats, Ints
 from .modified_priors import product_families
+from .pilot import SPARE, Pilot
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -68,10 +72,26 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     equation = equation.with_added(backend.added(data.controls))
     families = product_families(equation, settings.kernels)
     priors = weigh_kernels(families, equation, instruments.columns, settings)
-    products = interact(equation, instruments)
+    count = _count_features(equation, instruments, record.strength, backend.refinements)
+    products = interact(equation, instruments, count)
     stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
     fitted = fit_reweighted(stage, priors, settings, unscreened=True)
     return Estimate("default", *fitted, main_effects, slope_lengthscales=slopes)
+
+
+def _count_features(
+    equation: ModifiedEquation, instruments: Instruments, strength: Strength, refinements: int
+) -> int:
+    """How many functions of the modifiers multiply the instruments.
+
+    Each product pulls the effect toward ordinary regression. So they stop at twice what a pilot
+    detects, and before the first stage on all of them would be weak.
+    """
+    sample = equation.subsample(PILOT_ROWS)[0]
+    features = slope_features(sample, instruments.columns.shape[1] - instruments.n_linear)[0][:, 1:]
+    shapes = np.hstack([sample.unmodified.inputs, sample.nonlinear(1)])
+    detected = max(Pilot.of(sample, each[:, None] * features).detected for each in shapes.T)
+    return int(min(2 * (detected + SPARE) << refinements, strength.concentration.min() / WEAK_F))
 
 
 def _learn_smoothness(

@@ -50,6 +50,12 @@ class Pilot:
             equation, columns, coefficients, max(error, SPANNED**0.5 * equation.outcome_scale)
         )
 
+    @property
+    def detected(self) -> int:
+        """How many of the first columns stand out from the noise."""
+        gains = np.cumsum(np.r_[0, (self.coefficients / self.error) ** 2 - _PENALTY])
+        return int(gains.argmax())
+
     def log_evidence(self, factors: Sequence[KernelFactor], variances: Sequence[Floats]) -> Floats:
         """The log marginal likelihood of each kernel, a row, at each of its variances."""
         moments = self.equation.moments
@@ -80,8 +86,7 @@ def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:
     basis = NonlinearBasis.fine(equation.support, equation.moments.threads)
     sample = equation.subsample(PILOT_ROWS)[0]
     pilot = Pilot.of(sample, basis(sample.inputs, _most(sample)))
-    gains = np.cumsum(np.r_[0, (pilot.coefficients / pilot.error) ** 2 - _PENALTY])
-    return Resolution(basis, (int(gains.argmax()) + SPARE * equation.n_treatments) << refinements)
+    return Resolution(basis, (pilot.detected + SPARE * equation.n_treatments) << refinements)
 
 
 def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:

@@ -16,13 +16,16 @@ _NONLINEAR_SHARE = 4
 """Instruments for curvature get this many times fewer interactions than those for slopes."""
 
 
-def interact(equation: ModifiedEquation, instruments: Instruments) -> Instruments:
-    """Products of the instruments with functions of the modifiers, a constant among them."""
+def interact(
+    equation: ModifiedEquation, instruments: Instruments, most: int | None = None
+) -> Instruments:
+    """Products of the instruments with a constant and at ``most`` so many other features."""
     slopes, nonlinear = (
         _moved(equation, instruments),
         instruments.columns[:, instruments.n_linear :],
     )
     features, count = slope_features(equation, nonlinear.shape[1])
+    features = features if most is None else features[:, : 1 + most]
     usable = [
         _where_it_moves(equation, features, moved, equation.treatments[:, j] - moved)
         for j, moved in enumerate(slopes.T)

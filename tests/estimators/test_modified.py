@@ -56,6 +56,17 @@ def test_a_modifier_is_not_an_instrument():
     assert lower < 0 < upper
 
 
+def test_a_modest_first_stage_does_not_pull_the_average_effect_toward_regression():
+    scores = []
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        (z, u, e), m = rng.normal(size=(3, 1000)), rng.uniform(-2, 2, (1000, 2))
+        x, slopes = 0.22 * z + u, np.sin(1.5 * m[:, 0])
+        fit = fil.NPIV(x * slopes + u + 0.5 * e, x, z, modifiers=m, learner="linear").fit()
+        scores.append((fit.params.iloc[0] - slopes.mean()) / fit.bse.iloc[0])
+    assert abs(np.mean(scores)) < 2.5 / np.sqrt(len(scores))
+
+
 def test_demand():
     sample = fil.designs.demand(1000).sample(0)
     points, modifiers = sample.test_treatment, sample.test_modifiers
