@@ -28,6 +28,19 @@ def inverse_root(gram: Floats, floor: float | None = None) -> Floats:
     return np.asarray(vectors[:, kept] / np.sqrt(values[kept]))
 
 
+def any_inverse_root(gram: Floats) -> Floats:
+    """An `inverse_root` in no particular rotation, by Cholesky's factor where the rank is full."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    factor, failed = dpotrf(gram)
+    if not failed:
+        root = np.asarray(dtrtri(factor)[0])
+        # The product of the two traces bounds the condition number.
+        if np.vdot(root, root) * np.trace(gram) * _RANK_TOLERANCE < 1:
+            return root
+    return inverse_root(gram)
+
+
 def nested_root(gram: Floats, floor: float) -> Floats:
     """An `inverse_root` whose first columns span the first of ``gram``: Gram and Schmidt's.
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg import inverse_root, row_blocks
+from .._linalg import any_inverse_root, inverse_root, row_blocks
 from .._runtime import stop_if_cancelled
 from .._types import Features, Floats, Ints
 from .columns import count_columns, entries_per_row
@@ -192,7 +192,7 @@ def _partial_out(sums: Floats, task: Task, effect: float) -> CrossProducts:
     p = 1 if task.controls is None else 1 + task.controls.shape[1]
     k = task.targets.shape[1]
     norms = np.sqrt(np.diagonal(sums)[:p]).clip(1e-150)
-    root = inverse_root(sums[:p, :p] / np.outer(norms, norms)) / norms[:, None]
+    root = any_inverse_root(sums[:p, :p] / np.outer(norms, norms)) / norms[:, None]
     explained = root.T @ sums[:p, p:]
     rest = sums[p:, p:] - explained.T @ explained
     gram = StoredGram(rest[k:, k:], root @ explained[:, k:], _floor(np.diagonal(sums)[p + k :]))
