@@ -17,7 +17,8 @@ from .._gp.posterior import Scaling
 from .._learners import MLP, ConvNet
 from .._learners.networks.architectures import Convolutional, Dense
 from .._learners.networks.arrays import Embedding
-from .._learners.networks.training import Trainer, one_thread
+from .._learners.networks.devices import repeatable
+from .._learners.networks.training import Trainer
 from .._learners.networks.varying import (
     InputLayout,
     Varying,
@@ -86,7 +87,7 @@ def learn_embedding(
     groups = data.groups[0][rows] if data.groups else None
     held = np.flatnonzero(assign_folds(len(rows), groups, _VALIDATION_FOLDS, seed) == 0)
     steps = int(np.clip(_EPOCHS * len(rows) // _BATCH, *_STEPS))
-    with one_thread():
+    with repeatable(runtime.device):
         model, network = new_network(build, task, runtime)
         Trainer(network, task, _DECAY).anneal(
             [held], steps=steps, batch_size=_BATCH, rate=_RATE, shrinkage=0.0, runtime=runtime

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from .arrays import averaging
 from .settings import MLP, ConvNet
 
 
@@ -25,6 +26,23 @@ def _uniform(shape: Sequence[int], fan_in: int, generator: torch.Generator) -> n
 def _drop(values: Tensor, share: float, generator: torch.Generator) -> Tensor:
     draws = torch.rand(values.shape, generator=generator, device=values.device, dtype=values.dtype)
     return values * draws.ge_(share).div_(1 - share)
+
+
+def _fast_layout(images: Tensor) -> Tensor:
+    """Channels last, except on Apple's GPUs, which then get the gradients of pooling wrong."""
+    is_apple = images.device.type == "mps"
+    return images.contiguous(
+        memory_format=torch.contiguous_format if is_apple else torch.channels_last
+    )
+
+
+def _average_down(images: Tensor, grid: Sequence[int]) -> Tensor:
+    """Adaptive pooling as products. Torch's own varies on CUDA, and refuses most sides on MPS."""
+    height, width = (
+        images.new_tensor(averaging(cells, pixels).astype("float32"))
+        for cells, pixels in zip(grid, images.shape[2:], strict=True)
+    )
+    return height @ images @ width.T
 
 
 class Dense(nn.Module):
@@ -84,12 +102,12 @@ class Convolutional(nn.Module):
     def forward(self, batch: Tensor) -> Tensor:
         """Outputs for images ``(1, rows, channels, height, width)``."""
         images = self._shifted(batch[0]) if self.training and self.settings.shift else batch[0]
-        images = images.contiguous(memory_format=torch.channels_last)
+        images = _fast_layout(images)
         for weight, norm in zip(self.filters, self.norms, strict=True):
             images = functional.conv2d(images, weight, padding=1)
             images = functional.relu(norm(functional.max_pool2d(images, 2, ceil_mode=True)))
         if list(images.shape[2:]) != self.grid:
-            images = functional.adaptive_avg_pool2d(images, (self.grid[0], self.grid[1]))
+            images = _average_down(images, self.grid)
         values = images.flatten(1)[None]
         if self.training and self.settings.dropout:
             values = _drop(values, self.settings.dropout, self.generator)
@@ -123,7 +141,7 @@ class PaperConvolutional(nn.Module):
 
     def forward(self, batch: Tensor) -> Tensor:
         """Outputs for images ``(1, rows, channels, height, width)``."""
-        images = batch[0].contiguous(memory_format=torch.channels_last)
+        images = _fast_layout(batch[0])
         for weight, bias in zip(self.filters, self.biases, strict=True):
             images = functional.relu(functional.conv2d(images, weight, bias, padding=self.padding))
         outputs: Tensor = self.head(

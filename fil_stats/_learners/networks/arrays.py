@@ -81,12 +81,12 @@ class Embedding:
             images = stage(images)
         images = images.transpose(0, 3, 1, 2)
         if self.grid is not None:
-            height, width = map(_averaging, self.grid, images.shape[2:])
+            height, width = map(averaging, self.grid, images.shape[2:])
             images = height @ images @ width.T
         return self.head(images.reshape(len(values), -1))
 
 
-def _averaging(cells: int, pixels: int) -> Floats:
+def averaging(cells: int, pixels: int) -> Floats:
     """Row i averages the pixels that cell i touches."""
     cell, pixel = np.ogrid[:cells, :pixels]
     inside = ((pixel + 1) * cells > cell * pixels) & (pixel * cells < (cell + 1) * pixels)

@@ -99,11 +99,11 @@ def train_ensemble(
 ) -> Network:
     """A network with one member trained without each fold."""
     from .architectures import Dense
-    from .training import one_thread
+    from .devices import repeatable
 
     held = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
     width = count_columns(task.features) if inputs.columns is None else len(inputs.columns)
-    with one_thread():
+    with repeatable(runtime.device):
         build = partial(Dense, settings, width, task.targets.shape[1], len(held))
         trainer = _prepare(build, task, inputs, runtime, settings.weight_decay, len(held))
         trainer.anneal(
@@ -165,7 +165,7 @@ class FactoryLearner:
     def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
         import torch
 
-        from .training import pick_device
+        from .devices import pick_device
 
         task = bounded(task, _MAX_IMAGES if is_image(task.features) else MAX_ROWS)
         device = pick_device(runtime.device)
@@ -266,10 +266,10 @@ def _fit_each(
     runtime: Runtime,
 ) -> list[Predictor]:
     require_torch(f"learner {name!r}")
-    from .training import one_thread
+    from .devices import repeatable
 
     def work(task: Task) -> Predictor:
-        with blamed(name), one_thread():
+        with blamed(name), repeatable(runtime.device):
             return fit_one(task, runtime)
 
     return side_by_side(work, tasks, runtime)
@@ -287,7 +287,8 @@ def _prepare(
 ) -> Trainer:
     import torch
 
-    from .training import Network, Trainer, pick_device
+    from .devices import pick_device
+    from .training import Network, Trainer
 
     device = pick_device(runtime.device)
     model = build(torch.Generator(device).manual_seed(task.seed)).float()

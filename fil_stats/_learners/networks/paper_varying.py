@@ -14,8 +14,9 @@ from ..._types import Ints
 from ..fitted import Fitted
 from ..protocol import Predictor, Task
 from .architectures import Dense, PaperConvolutional
+from .devices import repeatable
 from .settings import MLP
-from .training import Network, Trainer, one_thread
+from .training import Network, Trainer
 from .varying import InputLayout, Varying, channels_first, new_network
 
 _HIDDEN = MLP(hidden=(128, 64, 32))
@@ -42,7 +43,7 @@ def train_paper_network(
         outputs = layout.multipliers or task.targets.shape[1]
         return Varying(layout, Dense(_HIDDEN, inputs, outputs, 1, generator), embedding)
 
-    with one_thread():
+    with repeatable(runtime.device):
         model, network = new_network(build, task, runtime)
         trainer = Trainer(network, task, _DECAY)
         batches = trainer.batches(held, _BATCH)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +18,7 @@ from ..._types import Features, Floats, Ints
 from ..columns import count_columns, entries_per_row
 from ..protocol import Task
 from ..validation import unit_weights
+from .devices import repeatable
 from .inputs import NetworkInputs
 
 _CACHED_ENTRIES = 2**25
@@ -28,39 +27,6 @@ _WARM_UP = 0.05
 # Added to the residual covariance, as a share of the largest target variance.
 _NOISE_FLOOR = 0.02
 _PAPER_TOLERANCE = 1.05
-
-
-class _OneThread:
-    """Holds torch to one thread, since sums in another order would train another network."""
-
-    def __init__(self) -> None:
-        self.lock, self.users, self.found = threading.Lock(), 0, 1
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            current = torch.get_num_threads()
-            if not self.users:
-                self.found = current
-            self.users += 1
-            torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.users -= 1
-                if not self.users:
-                    torch.set_num_threads(self.found)
-
-
-one_thread = _OneThread()
-
-
-def pick_device(name: str) -> torch.device:
-    """The torch device for a checked name."""
-    return torch.device(
-        ("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name
-    )
 
 
 @dataclass(frozen=True)
@@ -78,7 +44,7 @@ class Network:
         """Predictions ``(members, rows, k)``."""
         parts = []
         self.model.eval()
-        with one_thread(), torch.no_grad():
+        with repeatable(self.device), torch.no_grad():
             for part in _evaluated_blocks(features, len(rows)):
                 batch = torch.from_numpy(self.inputs(features, rows[part]))
                 outputs = self.model(batch.to(self.device).expand(self.members, *batch.shape))

@@ -17,7 +17,8 @@ from ..._types import Features, Floats, Ints
 from ..protocol import Task
 from .architectures import Convolutional, Dense, PaperConvolutional
 from .arrays import Convolution, Embedding, Perceptron
-from .training import Network, pick_device
+from .devices import pick_device
+from .training import Network
 
 
 @dataclass(frozen=True)
