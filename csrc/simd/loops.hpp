@@ -79,7 +79,8 @@ void polynomial_row(const KernelView& kernel, const double* pivot, const double*
         Vec base = splat(1), value = splat(factor);
         for (Index j = 0; j < kernel.dimension; ++j)
             base += (load<Vec>(x + j * rows + i) * scale[j]) * (pivot[j] * scale[j]);
-        for (int p = 0; p < power; ++p) value *= base;
+        for (int bits = power; bits > 0; bits /= 2, base *= base)
+            if (bits % 2) value *= base;
         store(out + i, value);
     }
 }

@@ -1,10 +1,11 @@
 """The ways to write a formula all become terms by role. formulaic does the algebra."""
 
 import ast
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 # The source text of each factor of a term.
 TermText: TypeAlias = tuple[str, ...]
@@ -17,6 +18,7 @@ _NAME = re.compile(r"[^\W\d][\w.]*")
 _FACTOR = re.compile(r"^(?:C|factor|i)\(\s*([\w.]+)\s*\)$")
 _AS_FACTOR = re.compile(r"\bas\.factor\(")
 _BRACKET = "_bracket_"
+_MAX_PRODUCTS = 200_000
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ def _terms(text: str) -> tuple[TermText, ...]:
         return tuple((name,) for name in dict.fromkeys(names) if is_name(name))
 
     from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
+    from formulaic.parser import DefaultFormulaParser
 
     outline = _outline(text)
     if re.search(r"\w\s*(\*\*|\^)", outline):
@@ -155,10 +157,13 @@ def _terms(text: str) -> tuple[TermText, ...]:
     if re.search(r"(?<![\w.)])\.(?![\w.])", outline):
         raise ValueError("'.' for all other columns is not supported; list the columns")
     try:
-        terms = Formula(f"{_BRACKET}outcome ~ {text}").rhs
-    except (FormulaicError, RecursionError) as error:
-        reason = str(error).splitlines()[0]
+        size = _expansion(DefaultFormulaParser().get_ast(whole := f"{_BRACKET}outcome ~ {text}"))
+        terms = Formula(whole).rhs if size <= _MAX_PRODUCTS else None
+    except Exception as error:  # On some malformed text, formulaic's own code fails.
+        reason = str(error).partition("\n")[0]
         raise ValueError(f"{reason} A name with spaces or symbols needs `backticks`") from None
+    if terms is None:
+        raise ValueError(f"its crossings multiply out to over {_MAX_PRODUCTS:,} terms; cross fewer")
     if not isinstance(terms, SimpleFormula):
         raise ValueError(f"it has a '~' or '|' in the wrong place; {_FORMS}")
     if not any(str(term) == "1" for term in terms):
@@ -167,6 +172,17 @@ def _terms(text: str) -> tuple[TermText, ...]:
     if any(factor.eval_method.value == "literal" for term in factors for factor in term):
         raise ValueError("it uses a number as a term; for arithmetic, write I(2 * x)")
     return tuple(tuple(factor.expr for factor in term) for term in factors)
+
+
+def _expansion(node: Any) -> float:
+    """At most how many products formulaic forms for a node of its syntax tree."""
+    if not hasattr(node, "operator"):
+        return 1
+    sizes, symbol = [min(_expansion(each), 1e9) for each in node.args], node.operator.symbol
+    if symbol in ("**", "^"):
+        power = str(getattr(node.args[1], "token", ""))
+        return float(max(sizes[0], 2) ** (min(int(power), 30) if power.isdigit() else 1))
+    return float(sum(sizes) * (symbol != ":") + math.prod(sizes) * (symbol in (":", "*")))
 
 
 def _outline(text: str) -> str:

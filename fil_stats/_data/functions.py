@@ -8,6 +8,7 @@ import pandas as pd
 
 from .columns import Labels, read_column
 from .dates import DATE_PARTS, as_moments, date_part, holds_dates
+from .limits import MAX_SPLINE
 from .text import not_numbers
 
 ROW_WISE: dict[str, Callable[..., Any]] = {
@@ -28,6 +29,10 @@ TESTS = {
     for name in ROW_WISE
     if name.startswith(("equal", "greater", "isin", "less", "logical", "not"))
 }
+_SIZED = {"poly": ["degree"], "bs": ["df", "knots", "degree"]} | {
+    name: ["df"] for name in ("cc", "cr", "cs")
+}
+"""The arguments after the column, as far as they set the size of the result."""
 _TAKE_TEXT = {"equal", "not_equal", "isin", "where"}
 
 
@@ -57,6 +62,10 @@ def call(name: str, args: list[Any], keywords: dict[str, Any], state: dict[str, 
 def _stateful(name: str, args: list[Any], keywords: dict[str, Any], state: dict[str, Any]) -> Any:
     from formulaic.transforms import TRANSFORMS
 
+    given = dict(zip(_SIZED.get(name, ()), args[1:], strict=False)) | keywords
+    for key, limit in MAX_SPLINE.items():
+        if isinstance(size := given.get(key), int | float) and size > limit:
+            raise ValueError(f"its {key} is {size:,}, and the limit is {limit:,}")
     if name == "bs":
         keywords = {"extrapolation": "extend", **keywords}  # as in R; formulaic would raise
     transform: Any = TRANSFORMS[name]

@@ -10,6 +10,7 @@ MAX_COLUMNS = {
     "modifier": 5_000,
     "instrument": 2_000_000,
 }
+MAX_SPLINE = {"df": 1_000, "degree": 100}
 MAX_FACTORS = 20
 MAX_LEVELS = 2_000_000
 """Of the absorbed factors together, apart from the largest."""

@@ -23,9 +23,18 @@ _NA_INTEGER = -(2**31)
 _HEADER = b"B\n" + struct.pack("=3i", 2, 0x040000, 0x020300)
 
 
+class NotPlainError(TypeError):
+    """A well-formed object, of a type that holds no data."""
+
+
 def decode(content: Any) -> Any:
     """The value that R serialised. Lists are dicts or tuples; a bare single value is a scalar."""
-    return _Reader(content).value()
+    try:
+        return _Reader(content).value()
+    except (NotPlainError, MemoryError):
+        raise
+    except Exception as error:  # Bad bytes can make struct, NumPy or pandas raise almost anything.
+        raise ValueError(f"the data that came from R are malformed ({error})") from error
 
 
 def encode(value: Any) -> bytearray:
@@ -40,6 +49,8 @@ class _Reader:
         self._symbols: list[Any] = []
 
     def _take(self, size: int) -> memoryview:
+        if not 0 <= size <= len(self._content) - self._position:
+            raise ValueError("they end early")
         self._position += size
         return self._content[self._position - size : self._position]
 
@@ -78,7 +89,9 @@ class _Reader:
             dtype = np.dtype(_DTYPES[kind])
             return np.frombuffer(self._take(self._length() * dtype.itemsize), dtype)
         if kind not in (_STRINGS, _LIST):
-            raise TypeError(f"an R object of type {kind} is not plain data; give vectors or lists")
+            raise NotPlainError(
+                f"an R object of type {kind} is not plain data; give vectors or lists"
+            )
         items = [self.value(unbox=False) for _ in range(self._length())]
         return items if kind == _LIST else np.array(items, dtype=object)
 
@@ -123,7 +136,9 @@ def _from_list(items: list[Any], attributes: Mapping[str, Any]) -> Any:
         return frame.set_axis(list(attributes.get("names", ())), axis=1)
     if "sparse" in kinds:
         values, rows, pointers, shape = items
-        return sparse.csc_array((values, rows, pointers), shape=tuple(shape))
+        matrix = sparse.csc_array((values, rows, pointers), shape=tuple(shape))
+        matrix.check_format(full_check=True)  # SciPy's compiled code trusts the indices.
+        return matrix
     items = list(map(_unboxed, items))
     return (
         dict(zip(attributes["names"], items, strict=True)) if "names" in attributes else (*items,)

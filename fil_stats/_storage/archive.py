@@ -52,7 +52,7 @@ class Archive:
         length = file.seek(0, io.SEEK_END)
         self._zip = ZipFile(file)
         self._arrays: dict[str, NDArray[Any]] = {}
-        self._unread = length
+        self._length = self._unread = length
 
     def manifest(self) -> Any:
         """The parsed manifest, or None if there is none."""
@@ -62,7 +62,9 @@ class Archive:
 
     def array(self, name: str) -> NDArray[Any]:
         if name not in self._arrays:
-            self._arrays[name] = _parse_array(name, self._read(name))
+            array = self._arrays[name] = _parse_array(name, self._read(name))
+            if max(array.shape, default=0) > self._length:  # An empty array can claim any side.
+                raise ValueError(f"{name} has the shape {array.shape}, too large for the file")
         return self._arrays[name]
 
     def _read(self, name: str) -> NDArray[np.uint8]:
