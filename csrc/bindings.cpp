@@ -75,6 +75,11 @@ Array array_of(const Buffer& values, std::vector<Index> shape) {
 template <class Routine>
 void find(const char* module, const char* name, Routine& routine) {
     const py::capsule capsule = py::module_::import(module).attr("__pyx_capi__")[name];
+    // Cython names a capsule by its C signature.
+    if (std::string(capsule.name()).find(" int *") == std::string::npos)
+        throw py::import_error(
+            "this SciPy was built with 64-bit BLAS integers, and fil_stats needs 32; install SciPy "
+            "from a wheel, or build it with -Dcython-blas-abi=lp64");
     routine = reinterpret_cast<Routine>(capsule.get_pointer());
 }
 
