@@ -12,7 +12,7 @@ import numpy as np
 
 from ._coverage.bootstrap import check_coverage
 from ._coverage.study import CoverageStudy
-from ._dask.source import PartitionedSource, is_dask_frame
+from ._dask.source import PartitionedSource, is_dask_frame, predict_lazily
 from ._data import Source, from_arrays, from_formula
 from ._data.images import join_images
 from ._data.labels import Dependent
@@ -280,6 +280,14 @@ class NPIVResults(Results):
 
     def __repr__(self) -> str:
         return f"<NPIVResults of {self.model.endog_names!r}, {self.nobs} rows; see summary()>"
+
+    def predict(self, new: Any = None, *, controls: Any = None, modifiers: Any = None) -> Any:
+        """The estimated curve for each row of ``new``: an array or, for a Dask frame, a series."""
+        if not is_dask_frame(new):
+            return super().predict(new, controls=controls, modifiers=modifiers)
+        if controls is not None or modifiers is not None:
+            raise ValueError("new is a Dask frame; give controls and modifiers as its columns")
+        return predict_lazily(new, self.predict)
 
     def check_coverage(
         self,

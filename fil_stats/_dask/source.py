@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,6 +15,7 @@ from .._data.formula import absorbed_by, read_inputs
 from .._data.labels import list_items, name_parts
 from .._data.tables import as_table
 from .._estimators.settings import Settings
+from .._types import Floats
 from .._warnings import MissingDataWarning, warn
 from .partitions import Partitions, open_partitions
 from .reader import Crossing, Reader
@@ -21,6 +23,15 @@ from .reader import Crossing, Reader
 
 def is_dask_frame(data: object) -> bool:
     return type(data).__module__.startswith("dask.") and type(data).__name__ == "DataFrame"
+
+
+def predict_lazily(frame: Any, predict: Callable[[pd.DataFrame], Floats]) -> Any:
+    """Told the answer's type, Dask does not first try ``predict`` on made-up labels."""
+    return frame.map_partitions(partial(_as_series, predict), meta=("predicted", float))
+
+
+def _as_series(predict: Callable[[pd.DataFrame], Floats], part: pd.DataFrame) -> pd.Series:
+    return pd.Series(predict(part), index=part.index, name="predicted")
 
 
 class PartitionedSource(Source):

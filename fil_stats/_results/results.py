@@ -23,6 +23,7 @@ from .._types import Floats
 from .averages import average_effect
 from .coefficients import require_uncertainty
 from .points import differentiate, fingerprint, locate, pair_up
+from .publishing import TableSource
 from .restrictions import Restrictions
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 
-class Results(Restrictions):
+class Results(Restrictions, TableSource):
     """All that a fit can answer without being fitted again."""
 
     def __init__(self, fit: Fit) -> None:
@@ -55,6 +56,8 @@ class Results(Restrictions):
 
     def predict(self, new: Any = None, *, controls: Any = None, modifiers: Any = None) -> Floats:
         """The estimated curve, one value for each row of ``new``."""
+        if isinstance(new, pd.DataFrame) and not len(new):
+            return np.empty(0)
         points, _ = locate(self._fit, new, controls, modifiers)
         return self._fit.curve.mean(points, count_threads())
 

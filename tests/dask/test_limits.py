@@ -42,6 +42,16 @@ def test_averages_are_over_all_the_rows(results, data):
     assert results.predict([0.5]) == pytest.approx(results.predict(at_mean))
 
 
+def test_a_frame_with_text_and_an_empty_partition_is_predicted_lazily(data, partitioned):
+    fit = fil.NPIV.from_formula("y ~ region + [x ~ a]", data[:-3:10]).fit()
+    rows = data[data.region != "island"]
+    frame = partitioned(rows)
+    pd.testing.assert_index_equal(fit.predict(frame).compute().index, rows.index, exact=False)
+    assert fit.predict(frame).compute().to_numpy() == pytest.approx(fit.predict(rows))
+    by_hand = frame.map_partitions(fit.predict, meta=np.empty(0)).compute()
+    assert by_hand == pytest.approx(fit.predict(rows))
+
+
 def test_the_summary_and_plot_say_what_came_from_the_sample(results):
     text = " ".join(results.summary().as_text().split())
     for part in ("9,000 used", "150 clusters by town", "A sample of 1,", "H0: no confounding"):
