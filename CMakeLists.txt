@@ -2,7 +2,8 @@ cmake_minimum_required(VERSION 3.18...4.0)
 project(fil_stats LANGUAGES CXX)
 
 option(FIL_WERROR "Treat compiler warnings as errors" OFF)
-set(FIL_SANITIZE "" CACHE STRING "Build the native tests with these sanitizers, not the module")
+option(FIL_NATIVE_TESTS "Build the native tests, not the module" OFF)
+set(FIL_SANITIZE "" CACHE STRING "Sanitizers to build with")
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -39,7 +40,7 @@ if(FIL_HAS_AVX2 AND NOT MSVC)
   target_compile_definitions(numerics PRIVATE FIL_HAS_AVX2)
 endif()
 
-if(FIL_SANITIZE)
+if(FIL_NATIVE_TESTS)
   add_executable(native_tests tests/native/core_test.cpp)
   target_link_libraries(native_tests PRIVATE numerics ${CMAKE_DL_LIBS})
 else()

@@ -8,7 +8,7 @@ BUILD_INPUTS := pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc 
 # Where the R package is installed for the tests and vignettes.
 export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: test test-python test-r demo docs lint lint-r sanitize install install-r
+.PHONY: test test-python test-r demo docs lint lint-r sanitize cross fuzz install install-r
 
 test: test-python test-r
 
@@ -44,11 +44,21 @@ sanitize: install
 	blas=$$(python tests/native/find_blas.py); \
 	for checks in address,undefined thread; do \
 		build=build/sanitize-$${checks%,*}; \
-		cmake -S . -B $$build -G Ninja -DFIL_SANITIZE=$$checks -DFIL_WERROR=ON; \
+		cmake -S . -B $$build -G Ninja -DFIL_NATIVE_TESTS=ON -DFIL_SANITIZE=$$checks -DFIL_WERROR=ON; \
 		cmake --build $$build; \
 		$$build/native_tests "$$blas"; \
 		FIL_STATS_SIMD=baseline $$build/native_tests "$$blas"; \
 	done
+
+# The native tests on ARM under emulation, and the core compiled for macOS and Windows.
+cross: install
+	.ci/cross arm-tests $(BIN)/python
+	.ci/cross desktops $(BIN)/python
+
+# Ten minutes of coverage-guided fuzzing for each parser.
+fuzz: install
+	$(BIN)/python -m pip install -q atheris
+	set -e; for parser in formula file wire; do $(BIN)/python benchmarks/fuzz.py $$parser; done
 
 install: $(INSTALLED)
 
