@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import sys
 import warnings
 from functools import cache
 from importlib import import_module
@@ -36,12 +37,17 @@ function(x) {
 """
 
 
+def _has_r() -> bool:
+    """On Windows, R's installer leaves the PATH alone, and rpy2 reads the registry."""
+    return sys.platform == "win32" or bool(shutil.which("R") or os.environ.get("R_HOME"))
+
+
 @cache
 def start() -> Any:
     """Start R, and return ``rpy2.rinterface``."""
-    if not (shutil.which("R") or os.environ.get("R_HOME")):
+    if not _has_r():
         raise ImportError(
-            "this needs R, which is not on the PATH; install it (on Debian or Ubuntu, apt-get "
+            "this needs R, which was not found; install it (on Debian or Ubuntu, apt-get "
             "install r-base-core), or set R_HOME"
         )
     protect_torch()
@@ -52,8 +58,8 @@ def start() -> Any:
             r.initr()
     except Exception as error:  # a mismatch with R's version fails in several ways
         raise ImportError(
-            f"this needs a working rpy2 ({error}); run pip install rpy2 or, with R older than "
-            "4.5, RPY2_CFFI_MODE=ABI pip install rpy2==3.5.17"
+            f"this needs R and a working rpy2 ({error}); run pip install rpy2 or, with R older "
+            "than 4.5, RPY2_CFFI_MODE=ABI pip install rpy2==3.5.17"
         ) from error
     return r
 

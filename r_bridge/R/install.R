@@ -10,16 +10,49 @@ environment_python <- function(envname) {
   file.path(environment_folder(envname), program)
 }
 
+# reticulate's own choice, such as a project's .venv, stands only if it has fil_stats.
+choose_python <- function() {
+  installed <- environment_python(default_environment)
+  if (nzchar(Sys.getenv("RETICULATE_PYTHON")) || !file.exists(installed)) return(NULL)
+  reticulate::use_python(installed, required = FALSE)
+  found <- tryCatch(reticulate::py_discover_config("fil_stats"), error = function(error) NULL)
+  if (is.null(found$required_module_path)) installed else found$python
+}
+
+# A Python that reticulate downloads has fil_stats only if the user asked for it with py_require().
+forbid_downloads <- function() {
+  requirements <- get0("py_require", asNamespace("reticulate"), ifnotfound = list)()
+  wanted <- any(grepl("fil[-_]stats", requirements$packages))
+  decided <- wanted || nzchar(Sys.getenv("RETICULATE_USE_MANAGED_VENV"))
+  set_environment(RETICULATE_MINICONDA_ENABLED = "FALSE",
+                  RETICULATE_USE_MANAGED_VENV = if (!decided) "no")
+}
+
+is_recent <- function(python) {
+  check <- shQuote("import sys; sys.exit(sys.version_info < (3, 11))")
+  status <- function() system2(python, c("-c", check), stdout = FALSE, stderr = FALSE)
+  nzchar(python) && suppressWarnings(status()) == 0
+}
+
+# python3 may be a stub, or the system's old one. R's Mac app leaves Homebrew off its PATH.
+find_python <- function() {
+  names <- c("python3", "python", "py", paste0("python3.", 11:20))
+  elsewhere <- outer(c("/opt/homebrew/bin", "/usr/local/bin"), names, file.path)
+  Find(is_recent, unname(c(Sys.which(names), elsewhere[file.exists(elsewhere)]))) %||%
+    abort("no Python 3.11 or later was found; install one, or give its path as python")
+}
+
 #' Set up the Python side
 #'
 #' `install_filstats()` makes a Python virtual environment and installs fil_stats into it. It needs
-#' Python 3.11 or later and a C++17 compiler. Later R sessions find the default environment by
-#' themselves, unless `RETICULATE_PYTHON` names another Python.
+#' Python 3.11 or later and, unless `source` is a wheel, a C++17 compiler. Later R sessions use the
+#' default environment, unless `RETICULATE_PYTHON` names another Python or the one that reticulate
+#' prefers has fil_stats too.
 #'
 #' @param source A checkout of fil_stats, a wheel or source archive, or a git URL.
 #' @param envname The name of the environment, or a path. For any but the default, set
 #'   `RETICULATE_PYTHON` to the path that is returned.
-#' @param python The Python with which to make the environment.
+#' @param python The Python with which to make the environment; by default, the first recent one.
 #' @param pip_options Further arguments to `pip install`, such as an index of CPU builds of torch.
 #' @return `install_filstats()` returns the path of the environment's Python, invisibly.
 #'   `filstats_available()` starts Python, and returns whether fil_stats could be loaded.
@@ -29,7 +62,7 @@ environment_python <- function(envname) {
 #' filstats_available()
 #' }
 #' @export
-install_filstats <- function(source, envname = "r-filstats", python = Sys.which("python3"),
+install_filstats <- function(source, envname = "r-filstats", python = NULL,
                              pip_options = character()) {
   requirement <- as_requirement(if (!missing(source)) source)
   # R's library path would hand these processes the system's libpython.
@@ -37,8 +70,10 @@ install_filstats <- function(source, envname = "r-filstats", python = Sys.which(
   on.exit(restore())
   installed <- environment_python(envname)
   if (!file.exists(installed)) {
-    run(python, c("-c", "import sys; sys.exit(sys.version_info < (3, 11))"),
-        "python is ", quoted(python), "; give the path of Python 3.11 or later")
+    python <- python %||% find_python()
+    if (!is_recent(python)) {
+      abort("python is ", quoted(python), "; give the path of Python 3.11 or later")
+    }
     run(python, c("-m", "venv", environment_folder(envname)),
         "the environment could not be made; on Debian or Ubuntu, install python3-venv")
   }
@@ -73,5 +108,5 @@ without_system_libraries <- function() {
 }
 
 run <- function(program, arguments, ...) {
-  if (!nzchar(program) || suppressWarnings(system2(program, shQuote(arguments))) != 0) abort(...)
+  if (suppressWarnings(system2(program, shQuote(arguments))) != 0) abort(...)
 }

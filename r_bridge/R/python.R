@@ -22,12 +22,11 @@ connect <- function() {
 }
 
 import_entry <- function() {
-  restore <- set_environment(RETICULATE_MINICONDA_ENABLED = "FALSE")
-  on.exit(restore())
-  if (!reticulate::py_available() && !nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    if (file.exists(environment_python(default_environment))) {
-      reticulate::use_python(environment_python(default_environment), required = FALSE)
-    }
+  if (!reticulate::py_available()) {
+    allow_downloads <- forbid_downloads()
+    on.exit(allow_downloads())
+    restore <- set_environment(RETICULATE_PYTHON = choose_python())
+    on.exit(restore(), add = TRUE)
   }
   entry <- tryCatch(
     reticulate::import("fil_stats._r.entry", convert = FALSE),
@@ -57,10 +56,12 @@ check_protocol <- function(found) {
   }
 }
 
-# Returns a function that undoes the change.
+# Returns a function that undoes the change. A NULL leaves its variable alone.
 set_environment <- function(...) {
-  before <- Sys.getenv(...names(), unset = NA, names = TRUE)
-  Sys.setenv(...)
+  values <- Filter(Negate(is.null), list(...))
+  if (!length(values)) return(function() NULL)
+  before <- Sys.getenv(names(values), unset = NA, names = TRUE)
+  do.call(Sys.setenv, values)
   function() {
     Sys.unsetenv(names(before))
     if (!all(is.na(before))) do.call(Sys.setenv, as.list(before[!is.na(before)]))

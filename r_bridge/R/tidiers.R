@@ -47,7 +47,7 @@ tidy.fil <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: ob
 #' @rdname tidy.fil
 #' @export
 glance.fil <- function(x, ...) {
-  refuse_dots(dots_of(...), list(diagnostics = TRUE))
+  refuse_dots(replace(dots_of(...), "gof_map", NULL), list(diagnostics = TRUE))
   pvalue <- function(test) if (is.null(x$tests)) NA_real_ else test(x)$p.value
   as_tidy(data.frame(
     sigma = x$sigma,

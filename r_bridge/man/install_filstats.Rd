@@ -8,7 +8,7 @@
 install_filstats(
   source,
   envname = "r-filstats",
-  python = Sys.which("python3"),
+  python = NULL,
   pip_options = character()
 )
 
@@ -20,7 +20,7 @@ filstats_available()
 \item{envname}{The name of the environment, or a path. For any but the default, set
 \code{RETICULATE_PYTHON} to the path that is returned.}
 
-\item{python}{The Python with which to make the environment.}
+\item{python}{The Python with which to make the environment; by default, the first recent one.}
 
 \item{pip_options}{Further arguments to \verb{pip install}, such as an index of CPU builds of torch.}
 }
@@ -30,8 +30,9 @@ filstats_available()
 }
 \description{
 \code{install_filstats()} makes a Python virtual environment and installs fil_stats into it. It needs
-Python 3.11 or later and a C++17 compiler. Later R sessions find the default environment by
-themselves, unless \code{RETICULATE_PYTHON} names another Python.
+Python 3.11 or later and, unless \code{source} is a wheel, a C++17 compiler. Later R sessions use the
+default environment, unless \code{RETICULATE_PYTHON} names another Python or the one that reticulate
+prefers has fil_stats too.
 }
 \examples{
 \dontrun{

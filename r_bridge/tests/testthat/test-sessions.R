@@ -58,3 +58,25 @@ test_that("fits that earlier releases saved give the same answers", {
     expect_output(print(summary(saved$fits$clustered)), "40 clusters")
   }
 })
+
+test_that("the default environment outranks an active one that lacks fil_stats", {
+  skip_on_os("windows")
+  home <- withr::local_tempdir()
+  python <- reticulate::py_config()$python
+  bare <- file.path(home, "bare")
+  skip_if(system2(python, c("-m", "venv", "--without-pip", shQuote(bare))) != 0)
+  file.symlink(dirname(dirname(python)), file.path(home, default_environment))
+  variables <- c(RETICULATE_PYTHON = NA, R_SESSION_INITIALIZED = NA, WORKON_HOME = home,
+                 VIRTUAL_ENV = bare, RETICULATE_PYTHON_ENV = bare, PYTHONPATH = NA)
+  expect_true(in_new_process(filstats_available(), env = variables))
+})
+
+test_that("a python3 that is only a stub is passed over", {
+  skip_on_os("windows")
+  folder <- withr::local_tempdir()
+  writeLines(c("#!/bin/sh", "exit 1"), file.path(folder, "python3"))
+  Sys.chmod(file.path(folder, "python3"))
+  file.symlink(reticulate::py_config()$python, file.path(folder, "python"))
+  withr::local_path(folder)
+  expect_identical(find_python(), file.path(folder, "python"))
+})
