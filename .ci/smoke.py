@@ -10,7 +10,8 @@ from fil_stats import _core
 package = Path(fil.__file__).resolve().parent
 assert package == Path(_core.__file__).resolve().parent
 assert package.parent != Path(__file__).resolve().parents[1]
-assert (package / "py.typed").exists() and (package / "_core.pyi").exists()
+assert (package / "py.typed").exists()
+assert (package / "_core.pyi").exists()
 
 rng = np.random.default_rng(0)
 z, confounder, noise = rng.normal(size=(3, 2000))

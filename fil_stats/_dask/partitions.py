@@ -17,6 +17,7 @@ from .._data.columns import counted, listing
 from .._data.prepare import describe_singletons, prepare
 from .._data.rows import describe_dropped
 from .._types import Floats
+from .._warnings import MissingDataWarning
 from . import graph
 from .batches import Batch, Encoding, Folds, Job, RowKeys, sum_bucket, sum_partition
 from .levels import Absorbed, LessEffects
@@ -120,10 +121,11 @@ def open_partitions(
     _check_row_wise(prepared.codings)
 
     nobs, weight, notes = tally.usable - len(lone), tally.weight - lone_weight, prepared.data.notes
+    doubts = prepared.warnings
     if absorbed is not None:
-        notes = (
-            (describe_singletons(nobs - absorbed.nobs), *notes) if nobs > absorbed.nobs else notes
-        )
+        if nobs > absorbed.nobs:
+            notes = (describe_singletons(nobs - absorbed.nobs), *notes)
+            doubts = [(notes[0], MissingDataWarning), *doubts]
         nobs, weight = absorbed.nobs, absorbed.weight
     lookup = None if absorbed is None else absorbed.lookup
     encoding = Encoding(reader, prepared.codings, lone, weight / nobs, lookup)
@@ -132,7 +134,7 @@ def open_partitions(
     )
     keys = RowKeys.of(reader, rows, rows.index.to_numpy())
     table = Partitions(frame, encoding, replace(tally, sample=None), sample, keys, nobs, absorbed)
-    return table, prepared.warnings, dropped
+    return table, doubts, dropped
 
 
 def _check_row_wise(codings: Mapping[str, Coding]) -> None:

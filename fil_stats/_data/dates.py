@@ -13,6 +13,7 @@ DATE_PARTS = tuple(
     f"dt.{part}"
     for part in ("year", "quarter", "month", "day", "dayofweek", "weekday", "dayofyear", "hour")
 )
+_QUARTER_OR_WEEK = re.compile(r"\d{4}Q[1-4]|\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
 _ZONE = re.compile(r"(?<=:\d\d)(\.\d+)?[-+]\d\d:\d\d$")
 
 
@@ -25,7 +26,13 @@ def as_dates(labels: Labels) -> "pd.Series[Any]":
     levels = [_ZONE.sub(r"\1", str(level)) for level in labels.levels]
     if any("day" in level for level in levels):
         return pd.Series(pd.to_timedelta(levels).take(labels.codes))
-    return pd.Series(pd.to_datetime(levels, format="mixed").take(labels.codes))
+    starts = list(map(_start, levels))
+    return pd.Series(pd.to_datetime(starts, format="mixed").take(labels.codes))
+
+
+def _start(text: str) -> str:
+    """The first day of a period that pandas would not read as a date."""
+    return str(pd.Period(text).start_time) if _QUARTER_OR_WEEK.fullmatch(text) else text
 
 
 def date_part(name: str, value: object) -> NDArray[np.float64]:
@@ -42,4 +49,8 @@ def as_moments(value: Any) -> Any:
         return np.array([as_moments(each) for each in value])
     if isinstance(value, int | float | np.ndarray):
         raise ValueError("it compares dates with a number; write a date such as '2004-01-31'")
-    return pd.Timestamp(value).tz_localize(None).to_datetime64()
+    return (
+        pd.Timestamp(_start(value) if isinstance(value, str) else value)
+        .tz_localize(None)
+        .to_datetime64()
+    )

@@ -11,6 +11,7 @@ The last, ``("own", OwnObject, nodes, {keyword: node})``, calls the user's code 
 import copy
 import pickle
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -145,9 +146,7 @@ def _visit(node: Node, columns: Mapping[str, Column]) -> tuple[Node, Any]:
         value = call(node[1], [v for _, v in args], {k: v for k, (_, v) in keywords.items()}, state)
         tree = (*tree, state)
     else:
-        value = node[1].value(
-            *(_as_pandas(*arg) for arg in args), **{k: _as_pandas(*v) for k, v in keywords.items()}
-        )
+        value = _call_own(node[1].value, args, keywords)
         rows = len(next(iter(columns.values())))
         is_vector = isinstance(value, np.ndarray | pd.Series) and value.ndim == 1
         if args and is_vector and len(value) != rows and value.dtype.kind == "f":
@@ -159,10 +158,29 @@ def _visit(node: Node, columns: Mapping[str, Column]) -> tuple[Node, Any]:
     return (("value", value) if isinstance(value, int | float | str) else tree), value
 
 
-def _as_pandas(node: Node, value: Any) -> Any:
+def _call_own(
+    function: Any, args: list[tuple[Node, Any]], keywords: Mapping[str, tuple[Node, Any]]
+) -> Any:
+    """A function that cannot take dates gets their text, as ``date.str[:4]`` wants."""
+
+    def run(dates: bool) -> Any:
+        named = {key: _as_pandas(*each, dates) for key, each in keywords.items()}
+        return function(*(_as_pandas(*each, dates) for each in args), **named)
+
+    if any(holds_dates(value) for _, value in (*args, *keywords.values())):
+        try:
+            return run(dates=True)
+        except Exception as error:  # the user's function may raise anything
+            with suppress(Exception):
+                return run(dates=False)
+            raise error
+    return run(dates=False)
+
+
+def _as_pandas(node: Node, value: Any, dates: bool) -> Any:
     """A copy for the user's function, which expects Series and might write to them."""
     if isinstance(value, Labels):
-        return as_dates(value) if holds_dates(value) else pd.Series(value.values())
+        return as_dates(value) if dates and holds_dates(value) else pd.Series(value.values())
     if isinstance(value, np.ndarray):
         value = value.astype(bool) if node[0] == "call" and node[1] in TESTS else value
         return pd.Series(value, copy=True) if value.ndim == 1 else value.copy()

@@ -74,6 +74,12 @@ refuse_dots <- function(dots, harmless = list()) {
   }
 }
 
+# For methods whose callers hand on options of layout, as print() of a list does.
+refuse_changes <- function(...) {
+  numeric <- "vcov|cluster|^se$|robust|^level$|exponentiate|standardize|bootstrap|ci_method|p_adjust"
+  refuse_dots(dots_of(...)[grepl(numeric, ...names())])
+}
+
 # The values of the dots. One such as cluster = id cannot be evaluated without the data.
 dots_of <- function(...) {
   values <- lapply(seq_len(...length()), function(j) tryCatch(...elt(j), error = function(e) NA))

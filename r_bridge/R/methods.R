@@ -8,6 +8,7 @@
 #' @param level The confidence level.
 #' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`. Absorbed
 #'   factors stay, and do not count as a part.
+#' @param component Which terms: the treatments and controls, the instruments and controls, or all.
 #' @param evaluate Whether to fit the changed call, or return it.
 #' @param ... For `update()`, arguments to change. Otherwise any that would change the answer,
 #'   such as `cluster` or `vcov`, is an error.
@@ -20,6 +21,13 @@
 #' update(fit, . ~ . + am | . + am)
 #' @name fil-methods
 NULL
+
+#' @rdname fil-methods
+#' @export
+coef.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(complete = TRUE, component = "stage2"))
+  object$coefficients
+}
 
 #' @rdname fil-methods
 #' @export
@@ -73,10 +81,9 @@ model.matrix.fil <- function(object, ...) {
   refuse_dots(dots_of(...), list(component = "regressors"))
   frame <- model.frame(object)
   designs <- unname(compact(object$designs[c("treatment", "control")]))
-  sides <- lapply(designs, function(design) design$terms[[2]])
   contrasts <- do.call(c, lapply(designs, `[[`, "contrasts"))
   contrasts[names(designs[[1]]$contrasts)] <- "contr.treatment"
-  regressors <- stats::terms(eval(call("~", join("+", sides))), keep.order = TRUE)
+  regressors <- stats::delete.response(terms(object))
   columns <- stats::model.matrix(regressors, structure(droplevels(frame), terms = object$terms),
                                  contrasts.arg = if (length(contrasts)) contrasts)
   columns[, colnames(columns) %in% c("(Intercept)", names(coef(object))), drop = FALSE]
@@ -84,15 +91,47 @@ model.matrix.fil <- function(object, ...) {
 
 #' @rdname fil-methods
 #' @export
-nobs.fil <- function(object, ...) object$nobs
+nobs.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(use.fallback = TRUE))
+  object$nobs
+}
 
 #' @rdname fil-methods
 #' @export
-sigma.fil <- function(object, ...) object$sigma
+sigma.fil <- function(object, ...) {
+  refuse_dots(dots_of(...), list(use.fallback = TRUE))
+  object$sigma
+}
+
+#' @rdname fil-methods
+#' @importFrom stats terms
+#' @export
+terms.fil <- function(x, component = c("regressors", "instruments", "full"), ...) {
+  refuse_dots(dots_of(...))
+  component <- check_choice(component, "component", c("regressors", "instruments", "full"))
+  if (component == "full") return(attr(model.frame(x), "terms"))
+  roles <- c(if (component == "regressors") "treatment" else "instrument", "control")
+  sides <- if (component == "regressors") list(formula(x)[[2]])
+  written <- as.call(c(as.name("~"), sides, side_of(x, roles)))
+  terms(eval(written, environment(formula(x))), keep.order = TRUE)
+}
+
+# The sum of the terms of some roles.
+side_of <- function(x, roles) {
+  force(formula(x))
+  join("+", lapply(unname(compact(x$designs[roles])), function(design) design$terms[[2]]))
+}
+
+#' @exportS3Method car::vif
+vif.fil <- function(mod, ...) { # nolint: object_name_linter.
+  abort("variance inflation is not defined for a curve; see first_stage() for its precision")
+}
 
 #' @rdname fil-methods
 #' @export
 formula.fil <- function(x, ...) {
+  # as.formula() gives env, which a formula that has its own ignores.
+  refuse_dots(replace(dots_of(...), "env", NULL), list(component = "complete"))
   x$formula %||% abort("this fit was not made by fil(), so it has no formula")
 }
 
@@ -100,6 +139,7 @@ formula.fil <- function(x, ...) {
 #' @importFrom stats model.frame
 #' @export
 model.frame.fil <- function(formula, ...) {
+  refuse_dots(dots_of(...))
   formula[["model"]] %||% abort("this fit was not made by fil(), so it has no model frame")
 }
 

@@ -88,6 +88,8 @@ get_view <- function(object, type, level, treatment, modifier, at, band, unadjus
 }
 
 open_plot <- function(defaults, ...) {
+  known <- c(names(formals(graphics::plot.default)), names(graphics::par()), "")
+  refuse_dots(dots_of(...)[!...names() %in% known])
   do.call(graphics::plot, utils::modifyList(c(defaults, type = "n", bty = "l"), list(...)))
 }
 

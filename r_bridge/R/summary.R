@@ -45,6 +45,7 @@ coefficient_table <- function(object) {
 #' @rdname summary.fil
 #' @export
 print.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  refuse_changes(...)
   print_call(x$call)
   cat("Coefficients (average effects, then controls):\n")
   values <- replace(format(coef(x), digits = digits), x$unidentified, "not identified")
@@ -56,6 +57,7 @@ print.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 #' @rdname summary.fil
 #' @export
 print.summary.fil <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  refuse_changes(...)
   print_call(x$call)
   cat("Cautions:\n")
   print_pairs(paste0(seq_along(x$notes), "."), x$notes)

@@ -4,13 +4,11 @@
 
 # nolint start: object_name_linter, object_length_linter.
 
-changes_numbers <- "vcov|cluster|robust|exponentiate|standardize|bootstrap|ci_method|p_adjust"
-
 # modelsummary asks the packages parameters and performance before it asks tidy() and glance().
 #' @exportS3Method parameters::model_parameters
 model_parameters.fil <- function(model, ci = 0.95, ..., verbose = TRUE) {
   # modelsummary hands on every argument of its own, such as a table's width.
-  refuse_dots(dots_of(...)[grepl(changes_numbers, ...names())])
+  refuse_changes(...)
   table <- as.data.frame(tidy(model, !is.null(ci) && has_uncertainty(model), ci %||% 0.95))
   renamed <- c(term = "Parameter", estimate = "Coefficient", std.error = "SE", statistic = "t",
                p.value = "p", conf.low = "CI_low", conf.high = "CI_high")
@@ -26,11 +24,9 @@ model_performance.fil <- function(model, ...) {
 
 #' @exportS3Method insight::find_formula
 find_formula.fil <- function(x, ...) {
-  designs <- x$designs %||% abort("this fit was not made by fil(), so it has no formula")
-  sides <- lapply(designs, function(design) design$terms[[2]])
-  given <- unname(sides[names(sides) != "instrument"])
-  parts <- list(conditional = call("~", formula(x)[[2]], join("+", given)),
-                instruments = call("~", sides$instrument))
+  given <- side_of(x, c("treatment", "control", "modifier"))
+  parts <- list(conditional = call("~", formula(x)[[2]], given),
+                instruments = call("~", side_of(x, "instrument")))
   structure(lapply(parts, eval, environment(formula(x))), class = c("insight_formula", "list"))
 }
 

@@ -2,6 +2,7 @@
 % Please edit documentation in R/methods.R
 \name{fil-methods}
 \alias{fil-methods}
+\alias{coef.fil}
 \alias{vcov.fil}
 \alias{confint.fil}
 \alias{fitted.fil}
@@ -10,11 +11,14 @@
 \alias{model.matrix.fil}
 \alias{nobs.fil}
 \alias{sigma.fil}
+\alias{terms.fil}
 \alias{formula.fil}
 \alias{model.frame.fil}
 \alias{update.fil}
 \title{Coefficients, residuals and other parts of a fit}
 \usage{
+\method{coef}{fil}(object, ...)
+
 \method{vcov}{fil}(object, ...)
 
 \method{confint}{fil}(object, parm, level = 0.95, ...)
@@ -31,6 +35,8 @@
 
 \method{sigma}{fil}(object, ...)
 
+\method{terms}{fil}(x, component = c("regressors", "instruments", "full"), ...)
+
 \method{formula}{fil}(x, ...)
 
 \method{model.frame}{fil}(formula, ...)
@@ -46,6 +52,8 @@ such as \code{cluster} or \code{vcov}, is an error.}
 \item{parm}{The coefficients wanted, by name or position; by default, all.}
 
 \item{level}{The confidence level.}
+
+\item{component}{Which terms: the treatments and controls, the instruments and controls, or all.}
 
 \item{formula.}{Changes to the formula, part by part, such as \code{. ~ . + age | . | .}. Absorbed
 factors stay, and do not count as a part.}

@@ -77,6 +77,7 @@ def test_a_table_means_the_same_in_every_container(data, seed):
         arrow.to_pandas(types_mapper=pd.ArrowDtype),
         pl.from_pandas(as_text),
         dict(frame),
+        {name: column.to_numpy(object, na_value=None) for name, column in as_text.items()},
     ):
         with pytest.warns(fil.MissingDataWarning):
             fits.append(
@@ -107,6 +108,18 @@ def test_a_method_of_dates_sees_dates(data):
             for each in ("date.dt.is_leap_year", "I(year % 4 == 0)")
         )
     )
+
+
+def test_a_function_of_text_still_gets_the_text_of_dates(data):
+    expected = line("y ~ C(year) + [x ~ z]", data)
+    assert_same(line("y ~ C(date.str[:4]) + [x ~ z]", data), expected)
+
+
+@pytest.mark.parametrize("unit", ["Y", "Q", "M", "W"])
+def test_a_period_equals_its_own_text(data, unit):
+    data["period"] = data.date.dt.to_period(unit)
+    results = line(f"y ~ I(period == '{data.period[0]}') + [x ~ z]", data)
+    assert_same(results, line("y ~ I(year == 2000) + [x ~ z]", data))
 
 
 def test_the_levels_of_an_index_are_found_by_name(data):

@@ -3,6 +3,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 import fil_stats as fil
@@ -15,9 +16,11 @@ LEARNER = """function(x, y) {
 SCRIPT = f"""
 library(filstats)
 d <- read.csv("data.csv")
+holed <- read.csv("holed.csv", na.strings = "")
 fits <- list(
   default = fil(y ~ w + g | x | z, d, seed = 7),
   clustered = fil(y ~ x + w | z + g + w, d, cluster = id, weights = 1 + id %% 3, seed = 7),
+  holed = suppressWarnings(fil(y ~ w + g | x | z, holed, cluster = id, seed = 7)),
   modified = fil(y ~ x | z, d, modifiers = ~ g + w, seed = 7),
   learner = fil(y ~ x | z, d, learner = {LEARNER}, seed = 7)
 )
@@ -31,13 +34,22 @@ write_fil(fits$default, "default.fil")
 
 def test_the_same_data_and_seed_give_the_same_fit(r, library, data, tmp_path):
     data.to_csv(tmp_path / "data.csv", index=False, float_format="%.17g")
+    gaps = np.random.default_rng(0).random(data.shape) < 0.02
+    gaps[:3] = False
+    holed = data.mask(gaps)
+    holed.to_csv(tmp_path / "holed.csv", index=False, float_format="%.17g")
     (tmp_path / "fit.R").write_text(SCRIPT)
     environment = os.environ | {"RETICULATE_PYTHON": sys.executable, "R_LIBS": str(library)}
     subprocess.run(["Rscript", "fit.R"], cwd=tmp_path, env=environment, check=True)
 
     model = fil.NPIV.from_formula
     weighted = model("y ~ w + [x ~ z + g]", data, weights=1 + data["id"] % 3)
+    with pytest.warns(fil.MissingDataWarning):
+        incomplete = model("y ~ w + g + [x ~ z]", holed).fit(
+            cov_type="cluster", groups="id", seed=7
+        )
     fits = {
+        "holed": incomplete,
         "default": model("y ~ w + g + [x ~ z]", data).fit(seed=7),
         "clustered": weighted.fit(cov_type="cluster", groups="id", seed=7),
         "modified": model("y ~ [x ~ z]", data, modifiers=["g", "w"]).fit(seed=7),
