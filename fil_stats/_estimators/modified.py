@@ -17,7 +17,7 @@ from .._gp.posterior import Scaling
 from .._linalg import residualize
 from .._modifiers.basis import MainEffects
 from .._modifiers.equation import FINER, ModifiedEquation
-from .._modifiers.interactions import interact, slope_features
+from .._modifiers.interactions import count_shares, interact, slope_features
 from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few
@@ -72,26 +72,28 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     equation = equation.with_added(backend.added(data.controls))
     families = product_families(equation, settings.kernels)
     priors = weigh_kernels(families, equation, instruments.columns, settings)
-    count = _count_features(equation, instruments, record.strength, backend.refinements)
+    count = _count_products(equation, instruments, record.strength, backend.refinements)
     products = interact(equation, instruments, count)
     stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
     fitted = fit_reweighted(stage, priors, settings, unscreened=True)
     return Estimate("default", *fitted, main_effects, slope_lengthscales=slopes)
 
 
-def _count_features(
+def _count_products(
     equation: ModifiedEquation, instruments: Instruments, strength: Strength, refinements: int
-) -> int:
-    """How many functions of the modifiers multiply the instruments.
+) -> float:
+    """How many products of the instruments with functions of the modifiers give moments.
 
     Each product pulls the effect toward ordinary regression. So they stop at twice what a pilot
     detects, and before the first stage on all of them would be weak.
     """
     sample = equation.subsample(PILOT_ROWS)[0]
-    features = slope_features(sample, instruments.columns.shape[1] - instruments.n_linear)[0][:, 1:]
+    n_nonlinear = instruments.columns.shape[1] - instruments.n_linear
+    features = slope_features(sample, n_nonlinear)[0][:, 1:]
     shapes = np.hstack([sample.unmodified.inputs, sample.nonlinear(1)])
     detected = max(Pilot.of(sample, each[:, None] * features).detected for each in shapes.T)
-    return int(min(2 * (detected + SPARE) << refinements, strength.concentration.min() / WEAK_F))
+    wanted = (2 * (detected + SPARE) << refinements) * count_shares(equation, n_nonlinear)
+    return float(min(wanted, strength.concentration.min() / WEAK_F))
 
 
 def _learn_smoothness(

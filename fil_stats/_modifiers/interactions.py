@@ -11,21 +11,23 @@ from .._moments.sums import Columns
 from .._types import Floats
 from .basis import column_budget, leading_features
 from .equation import ModifiedEquation
+from .lengthscales import IRRELEVANT
 
+_LONGEST, _IDLE = 2.0, 8.0
+"""The functions' longest lengthscale in a modifier that changes the slope, and in any other."""
 _NONLINEAR_SHARE = 4
 """Instruments for curvature get this many times fewer interactions than those for slopes."""
 
 
 def interact(
-    equation: ModifiedEquation, instruments: Instruments, most: int | None = None
+    equation: ModifiedEquation, instruments: Instruments, most: float = np.inf
 ) -> Instruments:
-    """Products of the instruments with a constant and at ``most`` so many other features."""
+    """Products of the instruments with a constant and with about ``most`` other functions in all."""
     slopes, nonlinear = (
         _moved(equation, instruments),
         instruments.columns[:, instruments.n_linear :],
     )
-    features, count = slope_features(equation, nonlinear.shape[1])
-    features = features if most is None else features[:, : 1 + most]
+    features, count = slope_features(equation, nonlinear.shape[1], most)
     usable = [
         _where_it_moves(equation, features, moved, equation.treatments[:, j] - moved)
         for j, moved in enumerate(slopes.T)
@@ -38,11 +40,21 @@ def interact(
     return Instruments(columns, 0, 0, np.zeros((columns.shape[1],) * 2))
 
 
-def slope_features(equation: ModifiedEquation, n_nonlinear: int) -> tuple[Floats, int]:
+def slope_features(
+    equation: ModifiedEquation, n_nonlinear: int, most: float = np.inf
+) -> tuple[Floats, int]:
     """The functions that multiply a slope's instrument, and how many serve for the others."""
-    count = int(column_budget(equation) / (equation.n_treatments + n_nonlinear / _NONLINEAR_SHARE))
-    features = leading_features(equation.modifiers, np.minimum(equation.lengthscales, 2.0), count)
+    count = int(min(column_budget(equation), most) / count_shares(equation, n_nonlinear))
+    longest = np.where(equation.lengthscales < IRRELEVANT, _LONGEST, _IDLE)
+    features = leading_features(
+        equation.modifiers, np.minimum(equation.lengthscales, longest), count
+    )
     return np.column_stack([np.ones(len(features)), features]), 1 + count // _NONLINEAR_SHARE
+
+
+def count_shares(equation: ModifiedEquation, n_nonlinear: int) -> float:
+    """How many products each function of the modifiers gives, on average."""
+    return equation.n_treatments + n_nonlinear / _NONLINEAR_SHARE
 
 
 def _where_it_moves(
