@@ -180,8 +180,9 @@ def _expansion(node: Any) -> float:
         return 1
     sizes, symbol = [min(_expansion(each), 1e9) for each in node.args], node.operator.symbol
     if symbol in ("**", "^"):
-        power = str(getattr(node.args[1], "token", ""))
-        return float(max(sizes[0], 2) ** (min(int(power), 30) if power.isdigit() else 1))
+        if not (power := str(getattr(node.args[1], "token", ""))).isdigit():
+            raise ValueError("Only a whole number can follow '**'; for arithmetic, write I(a**b).")
+        return float(max(sizes[0], 2) ** min(int(power), 30))
     return float(sum(sizes) * (symbol != ":") + math.prod(sizes) * (symbol in (":", "*")))
 
 

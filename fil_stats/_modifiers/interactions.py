@@ -22,7 +22,7 @@ _NONLINEAR_SHARE = 4
 def interact(
     equation: ModifiedEquation, instruments: Instruments, most: float = np.inf
 ) -> Instruments:
-    """Products of the instruments with a constant and with about ``most`` other functions in all."""
+    """Products of the instruments with a constant and about ``most`` other functions in all."""
     slopes, nonlinear = (
         _moved(equation, instruments),
         instruments.columns[:, instruments.n_linear :],

@@ -35,6 +35,7 @@ def test_no_input_raises_a_foreign_error(targets, parser, data):
         ("(a + b) ** 40", "multiply out"),
         ("(a) ** " + "9" * 30, "multiply out"),
         (" * ".join(f"I(a + {j})" for j in range(30)), "multiply out"),
+        ("(a + b) ** ((40) ** 2)", "whole number"),
         ("poly(a, 1000000000)", "degree is 1,000,000,000"),
         ("bs(a, df=100000)", "df is 100,000"),
         ("(a + 40] + (b)", "cannot be read"),
