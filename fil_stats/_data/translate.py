@@ -2,7 +2,7 @@
 
 import ast
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import reduce
 from typing import Any
 
@@ -203,7 +203,11 @@ class Translator:
         for key, value in (*positional, *((k.arg, k.value) for k in node.keywords)):
             coding = _dotted(value.func if isinstance(value, ast.Call) else value)
             if key == "levels":
-                options["levels"] = tuple(dict.fromkeys(map(as_level, self._literal(value, label))))
+                if (levels := self._literal(value, label)) is None:
+                    continue
+                if not isinstance(levels, Iterable):
+                    raise ValueError(f"in {label!r}, levels is {levels!r}; give a list")
+                options["levels"] = tuple(dict.fromkeys(map(as_level, levels)))
             elif key != "contrasts" or coding not in ("Treatment", "contr.treatment"):
                 raise ValueError(
                     f"{label!r} is not supported; C takes Treatment(reference) and levels=. The "

@@ -36,12 +36,13 @@ def test_no_input_raises_a_foreign_error(targets, parser, data):
         ("(a) ** " + "9" * 30, "multiply out"),
         (" * ".join(f"I(a + {j})" for j in range(30)), "multiply out"),
         ("(a + b) ** ((40) ** 2)", "whole number"),
+        ("C(a, levels=3)", "give a list"),
         ("poly(a, 1000000000)", "degree is 1,000,000,000"),
         ("bs(a, df=100000)", "df is 100,000"),
         ("(a + 40] + (b)", "cannot be read"),
     ],
 )
-def test_formulas_that_would_never_finish_are_refused(controls, message):
+def test_runaway_and_malformed_formulas_are_refused(controls, message):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 5)), columns=list("yxzab"))
     with pytest.raises(ValueError, match=message):
         fil.NPIV.from_formula(f"y ~ {controls} | x | z", frame)
