@@ -76,8 +76,9 @@ refuse_dots <- function(dots, harmless = list()) {
 
 # For methods whose callers hand on options of layout, as print() of a list does.
 refuse_changes <- function(...) {
-  numeric <- "vcov|cluster|^se$|robust|^level$|exponentiate|standardize|bootstrap|ci_method|p_adjust"
-  refuse_dots(dots_of(...)[grepl(numeric, ...names())])
+  changes <- c("vcov", "cluster", "^se$", "robust", "^level$", "exponentiate", "standardize",
+               "bootstrap", "ci_method", "p_adjust")
+  refuse_dots(dots_of(...)[grepl(paste(changes, collapse = "|"), ...names())])
 }
 
 # The values of the dots. One such as cluster = id cannot be evaluated without the data.
