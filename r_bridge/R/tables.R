@@ -38,10 +38,6 @@ get_predict.fil <- function(model, newdata, ...) {
   table <- data.frame(rowid = newdata[["rowid"]] %||% seq_len(nrow(newdata)),
                       estimate = unname(predict(model, newdata)))
   if (!has_uncertainty(model)) return(table)
-  if (model$first_stage$is_weak) {
-    warn("the instruments are weak, and intervals from posterior draws can be too narrow; use ",
-         "confint() or curve_contrast()", class = "fil_weak_instrument_warning")
-  }
   structure(table, posterior_draws = unname(curve_draws(model, newdata, n = 2000, seed = 0)))
 }
 
@@ -58,6 +54,11 @@ set_coef.fil <- function(model, coefs, ...) {
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.fil <- function(model, vcov = NULL, ...) {
   if (!identical(vcov, model$vcov)) refuse_dots(list(vcov = vcov), list(vcov = TRUE))
+  # marginaleffects would muffle a warning from get_predict().
+  if (model$first_stage$is_weak) {
+    warn("the instruments are weak, and these intervals can be too narrow; use ",
+         "confint() or curve_contrast()", class = "fil_weak_instrument_warning")
+  }
   if (!isFALSE(vcov)) model$vcov
 }
 

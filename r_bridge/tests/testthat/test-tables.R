@@ -13,6 +13,11 @@ test_that("parameters reports the fit's own intervals, which are not symmetric",
   expect_named(glance(fit, gof_map = "nobs"), names(glance(fit)))
 })
 
+test_that("marginaleffects is warned of weak instruments", {
+  weak <- suppressWarnings(fil(y ~ w | x | k, d, seed = 1))
+  expect_warning(get_vcov.fil(weak), "too narrow", class = "fil_weak_instrument_warning")
+})
+
 test_that("insight tells the regressors from the instruments", {
   skip_if_not_installed("insight")
   found <- insight::find_predictors(fit)
