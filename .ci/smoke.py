@@ -1,5 +1,9 @@
-"""Check that an installed wheel is whole and can fit, away from the checkout."""
+"""Check that an installed wheel is whole and can fit, away from the checkout.
 
+An argument names the folder that it must have come from.
+"""
+
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +14,7 @@ from fil_stats import _core
 package = Path(fil.__file__).resolve().parent
 assert package == Path(_core.__file__).resolve().parent
 assert package.parent != Path(__file__).resolve().parents[1]
+assert all(package.parent == Path(folder).resolve() for folder in sys.argv[1:])
 assert (package / "py.typed").exists()
 assert (package / "_core.pyi").exists()
 
