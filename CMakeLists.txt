@@ -21,8 +21,9 @@ endif()
 
 find_package(Threads REQUIRED)
 add_library(numerics STATIC
-  csrc/cross_products.cpp csrc/factorize.cpp csrc/features.cpp csrc/kernel.cpp
-  csrc/parallel.cpp csrc/solve.cpp csrc/svd.cpp csrc/simd/dispatch.cpp csrc/simd/baseline.cpp)
+  csrc/cells.cpp csrc/cross_products.cpp csrc/factorize.cpp csrc/features.cpp csrc/kernel.cpp
+  csrc/parallel.cpp csrc/products.cpp csrc/solve.cpp csrc/svd.cpp
+  csrc/simd/dispatch.cpp csrc/simd/baseline.cpp)
 target_include_directories(numerics PUBLIC csrc)
 target_link_libraries(numerics PUBLIC Threads::Threads)
 

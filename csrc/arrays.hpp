@@ -27,6 +27,14 @@ struct Vector {
     double operator[](Index i) const { return data[i * stride]; }
 };
 
+// A row-major matrix to write to.
+struct Output {
+    double* data;
+    Index rows, cols;
+
+    double* row(Index i) const { return data + i * cols; }
+};
+
 inline Matrix transposed(Matrix m) { return {m.data, m.cols, m.rows, m.col_stride, m.row_stride}; }
 
 inline Index blocks_of(Index count, Index block) { return (count + block - 1) / block; }
@@ -38,6 +46,18 @@ inline Buffer copy_row_major(Matrix matrix) {
     for (Index i = 0; i < matrix.rows; ++i)
         for (Index j = 0; j < matrix.cols; ++j) values[i * matrix.cols + j] = matrix(i, j);
     return values;
+}
+
+// Some rows of a matrix, times any weights, to the row-major `out`.
+inline void copy_rows(Matrix m, Index first, Index rows, const Vector* weights, double* out) {
+    const auto weight = [&](Index i) { return weights ? (*weights)[first + i] : 1.0; };
+    // The longer loop goes inside.
+    if (m.cols < 8 || m.row_stride == 1)
+        for (Index c = 0; c < m.cols; ++c)
+            for (Index i = 0; i < rows; ++i) out[i * m.cols + c] = weight(i) * m(first + i, c);
+    else
+        for (Index i = 0; i < rows; ++i)
+            for (Index c = 0; c < m.cols; ++c) out[i * m.cols + c] = weight(i) * m(first + i, c);
 }
 
 inline Buffer copy(Vector vector) {

@@ -7,9 +7,11 @@
 #include <tuple>
 
 #include "blas.hpp"
+#include "cells.hpp"
 #include "cross_products.hpp"
 #include "factorize.hpp"
 #include "features.hpp"
+#include "products.hpp"
 #include "solve.hpp"
 
 namespace py = pybind11;
@@ -24,6 +26,7 @@ using Array = py::array_t<double, py::array::forcecast | aligned>;
 using Codes = py::array_t<Index, py::array::c_style | aligned>;
 using KernelSpec = std::tuple<std::string, Array, int>;   // family, lengthscale, degree
 using FactorSpec = std::tuple<KernelSpec, Array, Array>;  // kernel, pivots, cholesky
+using CellSpec = std::tuple<Codes, Index, Index, std::optional<Array>>;  // as in fil::Cells
 
 Index stride(const Array& array, int axis) { return array.strides(axis) / Index{sizeof(double)}; }
 
@@ -42,6 +45,26 @@ fil::Matrix matrix_of(const char* name, const Array& array) {
 fil::Vector vector_of(const char* name, const Array& array) {
     require_axes(name, array, 1);
     return {array.data(), array.shape(0), stride(array, 0)};
+}
+
+std::optional<fil::Vector> vector_of(const char* name, const std::optional<Array>& array) {
+    return array ? std::optional(vector_of(name, *array)) : std::nullopt;
+}
+
+// It is written in place, so a converted copy would not do.
+fil::Output output_of(py::array& array) {
+    require_axes("out", array, 2);
+    const Index rows = array.shape(0), cols = array.shape(1);
+    const bool has_rows = array.flags() & py::array::c_style;
+    if (!py::isinstance<Array>(array) || !(array.flags() & aligned) || !has_rows)
+        throw std::invalid_argument("out must hold doubles, in C order");
+    return {static_cast<double*>(array.mutable_data()), rows, cols};
+}
+
+fil::Cells cells_of(const CellSpec& spec) {
+    const auto& [codes, count, order, offsets] = spec;
+    require_axes("codes", codes, 1);
+    return {codes.data(), codes.size(), count, order, vector_of("offsets", offsets)};
 }
 
 std::vector<fil::Vector> vectors_of(const char* name, const std::vector<Array>& arrays) {
@@ -88,6 +111,8 @@ void load_blas() {
     if (fil::blas.dgemv) return;
     fil::Blas found{};
     find("scipy.linalg.cython_blas", "dgemv", found.dgemv);
+    find("scipy.linalg.cython_blas", "ddot", found.ddot);
+    find("scipy.linalg.cython_blas", "dgemm", found.dgemm);
     find("scipy.linalg.cython_blas", "dsyrk", found.dsyrk);
     find("scipy.linalg.cython_blas", "dtrsm", found.dtrsm);
     find("scipy.linalg.cython_lapack", "dpotrf", found.dpotrf);
@@ -128,12 +153,13 @@ py::tuple factorize(const KernelSpec& spec, const Array& x, double tolerance, In
                           array_of(found.cholesky, {found.rank, found.rank}), found.error);
 }
 
-Array features(const FactorSpec& spec, const Array& x, Derivative derivative) {
+Array features(const FactorSpec& spec, const Array& x, Derivative derivative, int threads) {
     const auto factor = factor_of(spec);
     const auto points = matrix_of("x", x);
     Array result({points.rows, factor.rank});
     double* out = result.mutable_data();
-    released(1, [&](fil::Team& team) { fil::features(factor, points, derivative, team, out); });
+    released(threads,
+             [&](fil::Team& team) { fil::features(factor, points, derivative, team, out); });
     return result;
 }
 
@@ -166,8 +192,7 @@ Array evaluate(const std::vector<FactorSpec>& specs, const std::vector<Array>& c
 Array cross_products(const Array& left, const std::optional<Array>& scale,
                      const std::optional<Codes>& groups, int threads) {
     const auto columns = matrix_of("left", left);
-    std::optional<fil::Vector> weights;
-    if (scale) weights = vector_of("scale", *scale);
+    const auto weights = vector_of("scale", scale);
     if (groups) {
         require_axes("groups", *groups, 1);
         fil::require_size("entries of groups", groups->size(), columns.rows);
@@ -178,6 +203,48 @@ Array cross_products(const Array& left, const std::optional<Array>& scale,
                      : fil::cross_products(columns, weights, team);
     });
     return array_of(sums, {columns.cols, columns.cols});
+}
+
+Array inner(const Array& left, const Array& right, const std::optional<Array>& weights,
+            int threads) {
+    const auto a = matrix_of("left", left), b = matrix_of("right", right);
+    const auto scale = vector_of("weights", weights);
+    const auto sums =
+        released(threads, [&](fil::Team& team) { return fil::inner(a, b, scale, team); });
+    return array_of(sums, {a.cols, b.cols});
+}
+
+void multiply(const Array& left, const Array& matrix, bool accumulate, py::array out, int threads) {
+    const auto a = matrix_of("left", left), b = matrix_of("matrix", matrix);
+    const auto target = output_of(out);
+    released(threads, [&](fil::Team& team) { fil::multiply(a, b, accumulate, target, team); });
+}
+
+py::tuple locate(const Array& x, const Array& edges, int threads) {
+    const auto values = vector_of("x", x), ends = vector_of("edges", edges);
+    Codes codes(values.size);
+    Array offsets(values.size);
+    Index* at = codes.mutable_data();
+    double* within = offsets.mutable_data();
+    released(threads, [&](fil::Team& team) { fil::locate(values, ends, team, at, within); });
+    return py::make_tuple(codes, offsets);
+}
+
+Array add_up(const CellSpec& spec, const Array& values, const std::optional<Array>& weights,
+             int threads) {
+    const auto cells = cells_of(spec);
+    const auto columns = matrix_of("values", values);
+    const auto scale = vector_of("weights", weights);
+    const auto totals = released(
+        threads, [&](fil::Team& team) { return fil::add_up(cells, columns, scale, team); });
+    return array_of(totals, {cells.count * cells.order, columns.cols});
+}
+
+void look_up(const CellSpec& spec, const Array& table, py::array out, int threads) {
+    const auto cells = cells_of(spec);
+    const auto terms = matrix_of("table", table);
+    const auto target = output_of(out);
+    released(threads, [&](fil::Team& team) { fil::look_up(cells, terms, target, team); });
 }
 
 Array whiten(const Array& matrix, const Array& rhs) {
@@ -208,14 +275,19 @@ py::list solve_batch(const std::vector<Array>& designs, const Array& response,
 }  // namespace
 
 PYBIND11_MODULE(_core, m) {
-    m.doc() = "The compiled numerics, which fil_stats._lowrank wraps and documents.";
+    m.doc() = "The compiled numerics, which _gp.lowrank and _tall wrap and document.";
     m.def("instruction_set", [] { return fil::simd::loops().name; });
     m.def("kernel_matrix", kernel_matrix, "kernel"_a, "a"_a, "b"_a);
     m.def("factorize", factorize, "kernel"_a, "x"_a, "tolerance"_a, "max_rank"_a, "threads"_a);
-    m.def("features", features, "factor"_a, "x"_a, "derivative"_a);
+    m.def("features", features, "factor"_a, "x"_a, "derivative"_a, "threads"_a);
     m.def("moment_sums", moment_sums, "factors"_a, "x"_a, "left"_a, "derivative"_a, "threads"_a);
     m.def("evaluate", evaluate, "factors"_a, "coefficients"_a, "x"_a, "derivative"_a, "threads"_a);
     m.def("cross_products", cross_products, "left"_a, "scale"_a, "groups"_a, "threads"_a);
+    m.def("inner", inner, "left"_a, "right"_a, "weights"_a, "threads"_a);
+    m.def("multiply", multiply, "left"_a, "matrix"_a, "accumulate"_a, "out"_a, "threads"_a);
+    m.def("locate", locate, "x"_a, "edges"_a, "threads"_a);
+    m.def("add_up", add_up, "cells"_a, "values"_a, "weights"_a, "threads"_a);
+    m.def("look_up", look_up, "cells"_a, "table"_a, "out"_a, "threads"_a);
     m.def("whiten", whiten, "matrix"_a, "rhs"_a);
     m.def("solve_batch", solve_batch, "designs"_a, "response"_a, "variances"_a, "threads"_a);
 }

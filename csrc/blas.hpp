@@ -14,6 +14,8 @@ struct Blas {
     using In = const double*;
     using Out = double*;
 
+    double (*ddot)(Int, In, Int, In, Int);
+    void (*dgemm)(Flag, Flag, Int, Int, Int, In, In, Int, In, Int, In, Out, Int);
     void (*dgemv)(Flag, Int, Int, In, In, Int, In, Int, In, Out, Int);
     void (*dsyrk)(Flag, Flag, Int, Int, In, In, Int, In, Out, Int);
     void (*dtrsm)(Flag, Flag, Flag, Flag, Int, Int, In, In, Int, Out, Int);
@@ -22,6 +24,9 @@ struct Blas {
 };
 
 inline Blas blas{};
+
+// With fewer columns than this, dgemm forms a symmetric product faster than dsyrk.
+constexpr Index symmetric_columns = 17;
 
 inline int blas_int(Index size) {
     if (size > std::numeric_limits<int>::max())

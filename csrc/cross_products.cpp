@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "blas.hpp"
+#include "cells.hpp"
 
 namespace fil {
 namespace {
@@ -15,19 +16,21 @@ Buffer cross_products(Matrix left, std::optional<Vector> scale, Team& team) {
     if (scale) require_size("entries of scale", scale->size, left.rows);
     const Index q = left.cols, blocks = blocks_of(left.rows, block_rows);
     if (q == 0) return {};
-    const int workers = team.workers(blocks, double(left.rows) * double(q * q));
+    const int workers = team.workers(blocks, double(left.rows) * double(q * (q + 8)));
     std::vector<Buffer> scaled(workers, Buffer(block_rows * q)), sums(workers, Buffer(q * q));
 
     team.run(workers, blocks, [&](int worker, Index b) {
         const Index first = b * block_rows;
         const int rows = blas_int(std::min(block_rows, left.rows - first)), size = blas_int(q);
         double* block = scaled[worker].data();
-        for (Index i = 0; i < rows; ++i) {
-            const double weight = scale ? (*scale)[first + i] : 1;
-            for (Index c = 0; c < q; ++c) block[i * q + c] = weight * left(first + i, c);
-        }
+        copy_rows(left, first, rows, scale ? &*scale : nullptr, block);
         const double one = 1;
-        blas.dsyrk("U", "N", &size, &rows, &one, block, &size, &one, sums[worker].data(), &size);
+        double* sum = sums[worker].data();
+        if (q == 1) *sum += blas.ddot(&rows, block, &size, block, &size);
+        else if (q < symmetric_columns)
+            blas.dgemm("N", "T", &size, &size, &rows, &one, block, &size, block, &size, &one, sum,
+                       &size);
+        else blas.dsyrk("U", "N", &size, &rows, &one, block, &size, &one, sum, &size);
     });
 
     Buffer result(q * q);
@@ -49,15 +52,7 @@ Buffer grouped_cross_products(Matrix left, std::optional<Vector> scale, const In
                                         "; number the groups 0, 1, 2, ...");
         count = std::max(count, groups[i] + 1);
     }
-    Buffer totals(count * blas_int(q));
-    // One worker: the pass is bound by memory, and more would each need a copy of the totals.
-    team.run(1, blocks_of(left.rows, block_rows), [&](int, Index b) {
-        for (Index i = b * block_rows; i < std::min((b + 1) * block_rows, left.rows); ++i) {
-            const double weight = scale ? (*scale)[i] : 1;
-            double* total = totals.data() + groups[i] * q;
-            for (Index c = 0; c < q; ++c) total[c] += weight * left(i, c);
-        }
-    });
+    const Buffer totals = add_up({groups, left.rows, count, 1, {}}, left, scale, team);
     return cross_products({totals.data(), count, q, q, 1}, {}, team);
 }
 

@@ -7,6 +7,7 @@ a small system, solved directly or by conjugate gradients. Both steps read only 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._linalg import inverse_root, row_blocks
+from ._linalg import inverse_root
 from ._runtime import stop_if_cancelled
+from ._tall import Cells, as_output
 from ._types import Floats, Ints
 
 _DIRECT_LEVELS = 600
@@ -40,11 +42,14 @@ class Levels:
         return sparse.csc_array((values, places.ravel(), pointers), shape).tocsr()
 
     def subtract(self, columns: Floats, effects: Floats, codes: Sequence[Ints]) -> Floats:
-        """Overwrite the columns of any rows with what ``effects`` leave of them."""
-        for places in self._places(codes):
-            for rows in row_blocks(*columns.shape):
-                columns[rows] -= effects[places[rows]]
+        """What ``effects`` leave of the columns of any rows. It may take their place."""
+        by_factor = np.split(effects, self._starts[1:-1])
+        for cells, own in zip(self._cells(codes), by_factor, strict=True):
+            columns = cells.add_to(columns, -own)
         return columns
+
+    def _cells(self, codes: Sequence[Ints]) -> Iterator[Cells]:
+        return (Cells(codes[j], self.counts[j]) for j in self._order)
 
     def _places(self, codes: Sequence[Ints]) -> Iterator[Ints]:
         return (codes[j] + start for j, start in zip(self._order, self._starts, strict=False))
@@ -56,10 +61,12 @@ class FixedEffects(Levels):
     def __init__(self, codes: Sequence[Ints], weights: Floats | None = None) -> None:
         super().__init__([int(each.max()) + 1 for each in codes])
         self.codes, self.weights = codes, np.ones(len(codes[0])) if weights is None else weights
-        self._dummies = self.dummies(codes, self.weights)
-        self.mass: Floats = self._dummies @ np.ones(len(self.weights))
+        self.mass: Floats = self._totals(np.ones((len(self.weights), 1)))[:, 0]
         self._first = first = self._starts[1]
-        products = self._dummies[first:] @ self.dummies(codes).T
+        places, size = list(self._places(codes)), len(self.mass)
+        products = sparse.csr_array((size - first, size))
+        for rows, columns in product(places[1:], places):
+            products += sparse.csr_array((self.weights, (rows - first, columns)), products.shape)
         self._cross, self._within = products[:, :first].tocsr(), products[:, first:].tocsr()
         self._root = None
         if len(self.mass) - first <= _DIRECT_LEVELS:
@@ -83,17 +90,22 @@ class FixedEffects(Levels):
 
     def remove(self, columns: Floats, *, overwrite: bool = False) -> Floats:
         """The residuals of the rows' own columns, with their mean left in."""
-        columns = np.array(columns, dtype=float, copy=None if overwrite else True)
+        columns = as_output(columns) if overwrite else np.array(columns, dtype=float, order="C")
         table = columns if columns.ndim == 2 else columns[:, None]
         if table.shape[1]:
-            sizes = np.sqrt(np.einsum("i,ij,ij->j", self.weights, table, table))
-            self.subtract(table, self.solve(self._dummies @ table, sizes), self.codes)
+            sizes = np.zeros(table.shape[1])
+            if self._root is None:
+                sizes = np.sqrt(np.einsum("i,ij,ij->j", self.weights, table, table))
+            self.subtract(table, self.solve(self._totals(table), sizes), self.codes)
         return columns
 
     def leverage(self) -> Floats:
         """Each row's, beyond the constant's. Exact for one factor and for a balanced panel."""
         shares = (1 / self.mass[at] - 1 / self.weights.sum() for at in self._places(self.codes))
         return np.asarray(self.weights * sum(shares))
+
+    def _totals(self, table: Floats) -> Floats:
+        return np.vstack([cells.totals(table, self.weights) for cells in self._cells(self.codes)])
 
     def _iterate(self, target: Floats, tolerance: Floats) -> Floats:
         """Conjugate gradients for every column at once, scaled by the levels' weights."""
@@ -134,6 +146,8 @@ def singletons(codes: Sequence[Ints], counts: Ints | None = None) -> NDArray[np.
 
 def renumber(codes: NDArray[Any]) -> Ints:
     """Codes from 0 without gaps, in the same order."""
+    if codes.dtype.kind == "i" and len(codes) and 0 <= codes.min() <= codes.max() < 4 * len(codes):
+        return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])
     return np.unique(codes, return_inverse=True)[1]
 
 

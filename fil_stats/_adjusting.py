@@ -39,8 +39,9 @@ def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
         stage = fit.estimate.first_stage
         if not stage.strength.identified.any():
             break
-        residuals = fit.equation.projection.remove((fit.data.outcome - fit.fitted)[stage.index])
-        if not (terms := select_terms(fit.equation, added, stage.instruments, residuals)):
+        residuals = fit.equation.projection.remove(fit.errors)
+        terms = select_terms(fit.equation, added, stage.instruments, residuals, backend.runtime)
+        if not terms:
             break
         added = replace(added, terms=added.terms + terms)
         fit = fit_with(added)

@@ -177,6 +177,13 @@ class Fit:
         effects = FixedEffects(self.data.absorbed, self.data.weights)
         return self.data.outcome - effects.remove(self.data.outcome - fitted, overwrite=True)
 
+    @property
+    def errors(self) -> Floats:
+        """At the rows of `equation`: the residuals, up to what its projection removes."""
+        if self.data.modifiers is None and isinstance(curve := self.curve, Posterior):
+            return self.equation.errors(curve)
+        return np.asarray((self.data.outcome - self.fitted)[self.estimate.first_stage.index])
+
     @cached_property
     def equation(self) -> LocalEquation:
         """The rows that gave moments."""
@@ -213,8 +220,7 @@ class Fit:
     def _margin(self) -> Margin | None:
         if self.totals is not None:
             return self.totals.margin
-        stage = self.estimate.first_stage
-        return Margin.of(self.equation, stage, (self.data.outcome - self.fitted)[stage.index])
+        return Margin.of(self.equation, self.estimate.first_stage, self.errors)
 
     @property
     def margin(self) -> Margin | None:

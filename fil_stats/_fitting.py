@@ -44,7 +44,7 @@ def fit_model(
             check_assumable(source.data, settings, in_memory=False)
             fit = fit_partitions(source.partitions(settings, groups), settings, runtime)
         else:
-            data = source.data
+            data = replace(source.data)  # What the fit remembers of it must not outlive the fit.
             check_assumable(data, settings, in_memory=True)
             if groups is not None or time is not None:
                 data = source.with_dependence(groups, time)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ._runtime import stop_if_cancelled
+from ._tall import add_product, inner
 from ._types import Floats
 
 SPANNED = 1e-8
@@ -58,22 +59,14 @@ def nested_root(gram: Floats, floor: float) -> Floats:
 
 def regress(basis: Floats, columns: Floats, weights: Floats | None = None) -> Floats:
     """Weighted least-squares coefficients, for a basis whose columns have similar scales."""
-    weighted = basis if weights is None else basis * weights[:, None]
-    root = inverse_root(weighted.T @ basis)
-    return root @ (root.T @ (weighted.T @ columns))
+    root = inverse_root(inner(basis, basis, weights))
+    return root @ (root.T @ inner(basis, columns, weights))
 
 
 def residualize(basis: Floats, columns: Floats, weights: Floats | None = None) -> Floats:
     """What ``basis`` leaves unexplained of ``columns``."""
-    return subtract_product(columns.astype(float), basis, regress(basis, columns, weights))
-
-
-def subtract_product(target: Floats, left: Floats, right: Floats) -> Floats:
-    """``target -= left @ right`` in blocks of rows, which spares a temporary as large as target."""
-    if left.shape[1]:
-        for rows in row_blocks(len(target), left.shape[1]):
-            target[rows] -= left[rows] @ right
-    return target
+    copy = np.array(columns, dtype=float, order="C")
+    return add_product(copy, basis, -regress(basis, copy, weights))
 
 
 def row_blocks(count: int, width: float = 1, at_least: int = 16) -> Iterator[slice]:

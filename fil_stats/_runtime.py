@@ -8,7 +8,7 @@ import threading
 import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Literal, TypeVar
@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 _QUIET_SECONDS = 2.0
 worker_state = threading.local()
-"""A worker thread's ``cancelled`` is an event that tells it to stop."""
+"""A thread's ``threads`` for the core and, in a worker, ``cancelled``: an event that stops it."""
 
 
 @dataclass(frozen=True)
@@ -56,13 +56,47 @@ class Runtime:
 
     @contextmanager
     def limit_threads(self) -> Iterator[None]:
-        """Hold BLAS to ``threads``, and put its setting back afterwards."""
-        with blas_controller().limit(limits=self.threads):
-            yield
+        """Give the compiled core ``threads``, and hold BLAS to one meanwhile.
+
+        NumPy and SciPy each bring a BLAS, and their idle threads would spin against the core's.
+        """
+        before, worker_state.threads = core_threads(), self.threads
+        try:
+            with single_threaded_blas:
+                yield
+        finally:
+            worker_state.threads = before
+
+
+class _SingleThreadedBlas:
+    """The setting is global, so of callers that overlap, only the last puts it back."""
+
+    def __init__(self) -> None:
+        self._lock, self._callers, self._limits = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limits.enter_context(_blas_controller().limit(limits=1))
+            self._callers += 1
+
+    def __exit__(self, *_error: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limits.close()
+
+
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def core_threads() -> int:
+    """Those of the `Runtime` whose limit is in force on this thread."""
+    return getattr(worker_state, "threads", 1)
 
 
 @cache
-def blas_controller() -> ThreadpoolController:
+def _blas_controller() -> ThreadpoolController:
     """The BLAS libraries of NumPy and SciPy, found once because that takes milliseconds."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, which the compiled core calls)
     from threadpoolctl import ThreadpoolController

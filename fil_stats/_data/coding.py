@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._linalg import row_blocks
 from .columns import Column, level_text, listing
 from .factors import Factor, Term, Values, learn_factor
 from .limits import check_cells, check_width
@@ -82,18 +83,20 @@ class Coding:
         """The matrix, dense or CSR, from the values of the factors."""
         widths = self.widths()
         starts = np.cumsum([0, *widths]).tolist()
-        entries = (self._entries(item, values) for item in self.products)
         out: Any
         if self.is_sparse:
-            out = _compressed(list(entries), starts, rows)
+            out = _compressed([self._entries(item, values) for item in self.products], starts, rows)
         else:
             check_cells(self.role, rows, starts[-1])
             out = np.zeros((rows, starts[-1]))
-            for start, width, (places, numbers) in zip(starts, widths, entries, strict=False):
-                if numbers.shape[1] == width:
-                    out[:, start : start + width] = numbers
-                else:
-                    np.put_along_axis(out, start + places, numbers, axis=1)
+            for some in row_blocks(rows, 8 * starts[-1], at_least=2048):
+                part = {label: value[some] for label, value in values.items()}
+                for start, width, item in zip(starts, widths, self.products, strict=False):
+                    places, numbers = self._entries(item, part)
+                    if numbers.shape[1] == width:
+                        out[some, start : start + width] = numbers
+                    else:
+                        np.put_along_axis(out[some], start + places, numbers, axis=1)
         return out if self.keep is None else take_columns(out, np.array(self.keep, dtype=np.intp))
 
     def _names(self, label: str, reduced: bool) -> list[str]:

@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._absorb import renumber
+from .._linalg import row_blocks
 from .._types import Floats, Ints
 
 
 def list_variables(columns: NDArray[Any]) -> list[Ints]:
     """Each run of dummies of which no row has two, and each other column."""
-    dummy = np.all((columns == 0) | (columns == 1), axis=0)
+    dummy = np.ones(columns.shape[1], dtype=bool)
+    for rows in row_blocks(*columns.shape):
+        if dummy.any():
+            dummy &= np.all((columns[rows] == 0) | (columns[rows] == 1), axis=0)
     variables: list[list[int]] = []
     taken = np.zeros(len(columns), dtype=bool)
     for j, column in enumerate(columns.T):
@@ -22,7 +26,7 @@ def list_variables(columns: NDArray[Any]) -> list[Ints]:
             taken |= column == 1
         else:
             variables.append([j])
-            taken = column == 1
+            taken = column == 1 if dummy[j] else taken
     return [np.array(variable) for variable in variables]
 
 

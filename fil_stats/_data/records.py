@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._absorb import renumber
+from .._memo import Memo
 from .._types import Features, Ints
 from .dummies import coded_factors
 from .encoder import Encoder
@@ -71,6 +72,10 @@ class Data:
     def coded(self) -> tuple[Ints, ...]:
         """The factors that are among the controls as dummies."""
         return coded_factors(self.controls)
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     def take(self, rows: Ints) -> "Data":
         """Some of the rows."""

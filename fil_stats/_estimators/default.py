@@ -20,7 +20,7 @@ def fit_default(backend: Backend, settings: Settings) -> Estimate:
         return fit_modified(backend, settings)
     data = backend.data
     sample = LocalEquation.of(data, settings.dependence(data), backend.runtime.threads)
-    adjusted = sample.with_added(backend.added(data.controls))
+    adjusted = sample.with_terms(backend.added)
     if not settings.is_linear:
         resolution = choose_resolution(adjusted, backend.refinements)
         sample, adjusted = (replace(each, resolution=resolution) for each in (sample, adjusted))

@@ -69,7 +69,7 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     stage = learn_instruments(backend, plain.with_added(columns), for_a_line=settings.is_linear)
     instruments, record = stage.select()
     equation = ModifiedEquation.extending(plain, modifiers, columns, slopes)
-    equation = equation.with_added(backend.added(data.controls))
+    equation = equation.with_terms(backend.added)
     families = product_families(equation, settings.kernels)
     priors = weigh_kernels(families, equation, instruments.columns, settings)
     count = _count_products(equation, instruments, record.strength, backend.refinements)

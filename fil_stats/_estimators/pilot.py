@@ -100,7 +100,7 @@ def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:
         return None
     functions = _given_line(sample).remove(sample.nonlinear(count), overwrite=True)
     coefficients = regress(functions, sample.response, sample.weights)[count // 2 :]
-    x = equation.inputs[equation.support.typical_rows]
+    x = equation.support.typical_points
     fine = equation.nonlinear_basis(x, count)[:, count // 2 :]
     return x, (fine @ coefficients) ** 2 / np.sum((fine / fine.std(axis=0)) ** 2, axis=1)
 

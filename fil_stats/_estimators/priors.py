@@ -74,7 +74,7 @@ def _amplitudes(equation: LocalEquation, trend: str, error: float) -> Floats:
 
 def _departure(factor: KernelFactor, equation: LocalEquation, trend: str) -> float:
     """The mean square by which draws of variance 1 depart from the unpenalised part."""
-    x = equation.inputs[equation.support.typical_rows]
+    x = equation.support.typical_points
     features = factor.features(x)
     total = np.mean(np.sum(features**2, axis=1))
     unpenalised = [np.ones((len(x), int(trend != "none")))]

@@ -78,7 +78,7 @@ class Estimate:
         if data.modifiers is not None:
             effects = np.hstack(self._expand(data.controls[:, :0], data.modifiers)[:2])
             equation = equation.with_added(equation.projection.orthonormalize(effects[rows]))
-        return equation.with_added(added(data.controls[rows]))
+        return equation.with_terms(added)
 
     def rebuild_modified(
         self, data: Data, dependence: Dependence, threads: int
@@ -96,7 +96,7 @@ class Estimate:
             np.hstack([further, main_effects])[rows],
             self.slope_lengthscales,
         )
-        return equation.with_added(added(data.controls[rows]))
+        return equation.with_terms(added)
 
     def _expand(self, controls: Floats, modifiers: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
         """The controls with any that the modifiers add, their main effects, and their features."""

@@ -18,14 +18,17 @@ from scipy.special import chdtri, ndtri
 
 from .._gp.posterior import Scaling
 from .._learners.columns import take_rows
+from .._learners.parallel import side_by_side
 from .._linalg import SPANNED, inverse_root, residualize
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
+from .._runtime import Runtime
 from .._types import Floats
 from .controls import AddedControls, ControlTerm, candidate_terms, expand_term
 
 _SEARCHED_ROWS = 20_000
 _TESTED_ROWS = 200_000
+_AT_ONCE = 6
 _LEVEL = 0.05
 _ROWS_PER_TERM = 10
 _MAX_COLUMNS = 300
@@ -33,7 +36,11 @@ _DETERMINED = 0.01
 
 
 def select_terms(
-    equation: LocalEquation, added: AddedControls, instruments: Floats, residuals: Floats
+    equation: LocalEquation,
+    added: AddedControls,
+    instruments: Floats,
+    residuals: Floats,
+    runtime: Runtime,
 ) -> tuple[ControlTerm, ...]:
     """Terms to add beside ``added``, which ``equation`` already projects out."""
     if not equation.raw_controls.shape[1] or not instruments.shape[1]:
@@ -42,11 +49,13 @@ def select_terms(
     phi, residuals = instruments[rows], residuals[rows]
     # The predictions of the treatments come first, since the slopes rest on them.
     phi = phi @ np.linalg.qr(equation.moments.inner(phi, equation.treatments), mode="complete")[0]
-    terms = _search(equation, added, np.column_stack([phi, residuals, equation.treatments]))
+    columns = np.column_stack([phi, residuals, equation.treatments])
+    if not (terms := _search(equation, added, columns, runtime)):
+        return ()
     rules = _Rules(equation, added.scaling(equation.raw_controls), phi, residuals, len(terms))
 
-    columns = {spline.column for term in terms for spline in term}
-    running = {j for j in columns if _sets_an_instrument(equation, j)}
+    involved = {spline.column for term in terms for spline in term}
+    running = {j for j in involved if _sets_an_instrument(equation, j)}
     own = [term for term in terms if running.issuperset(spline.column for spline in term)]
     others = [term for term in terms if running.isdisjoint(spline.column for spline in term)]
     bending, projection = rules.gather(own, equation.projection, rules.bends)
@@ -112,10 +121,12 @@ class _Rules:
         return found, projection
 
 
-def _search(equation: LocalEquation, added: AddedControls, columns: Floats) -> list[ControlTerm]:
+def _search(
+    equation: LocalEquation, added: AddedControls, columns: Floats, runtime: Runtime
+) -> list[ControlTerm]:
     """The candidates that predict any of ``columns``, by a quick test on some of the rows."""
     sample, rows = equation.subsample(_SEARCHED_ROWS)
-    inner, nobs, basis = sample.moments.inner, sample.moments.nobs, sample.projection.basis
+    moments, inner, nobs = sample.moments, sample.moments.inner, sample.moments.nobs
     standard, columns = added.scaling(sample.raw_controls), sample.projection.remove(columns[rows])
     both = np.column_stack([sample.inputs, sample.outcome])
     relevance = np.abs(inner(standard, Scaling.of(both)(both))).max(axis=1)
@@ -123,18 +134,29 @@ def _search(equation: LocalEquation, added: AddedControls, columns: Floats) -> l
     candidates = list(candidate_terms(standard, relevance, min(equation.sandwich.units, nobs)))
     level = _LEVEL / max(len(candidates) * columns.shape[1], 1)
     variance = np.diag(inner(columns, columns)) / max(nobs - sample.projection.dof, 1)
-    found = []
-    for term in candidates:
-        block = expand_term(term, standard)
-        block = sample.moments.absorb(
-            block / sample.moments.sizes(block).clip(1e-150), overwrite=True
-        )
-        spanned = inner(basis, block)
-        root = inverse_root(inner(block, block) - spanned.T @ spanned / nobs, SPANNED * nobs)
-        explained = np.sum((root.T @ inner(block, columns)) ** 2, axis=0)
-        if root.shape[1] and np.any(explained > chdtri(root.shape[1], level) * variance):
-            found.append(term)
-    return found
+    standard = np.asfortranarray(standard)
+
+    def predictive(terms: list[ControlTerm]) -> list[ControlTerm]:
+        """Several at once, so that one reading of the basis serves them all."""
+        blocks = [expand_term(term, standard) for term in terms]
+        sizes = [moments.sizes(block).clip(1e-150)[:, None] for block in blocks]
+        stacked = moments.absorb(np.vstack([block.T for block in blocks]).T, overwrite=True)
+        weighted, found, stop = moments.weigh(stacked).T, [], 0
+        spanned, cross = weighted @ sample.projection.basis, weighted @ columns
+        for term, size in zip(terms, sizes, strict=True):
+            own = slice(stop, stop := stop + len(size))
+            gram = weighted[own] @ stacked[:, own] - spanned[own] @ spanned[own].T / nobs
+            root = inverse_root(gram / size / size.T, SPANNED * nobs) / size
+            explained = np.sum((root.T @ cross[own]) ** 2, axis=0)
+            if root.shape[1] and np.any(explained > chdtri(root.shape[1], level) * variance):
+                found.append(term)
+        return found
+
+    batches = [candidates[j : j + _AT_ONCE] for j in range(0, len(candidates), _AT_ONCE)]
+    found = side_by_side(
+        predictive, batches, runtime, serial=nobs < _SEARCHED_ROWS // 4, label="Controls"
+    )
+    return [term for terms in found for term in terms]
 
 
 def _path_scores(

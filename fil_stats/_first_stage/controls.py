@@ -23,12 +23,24 @@ class Spline:
     knots: Floats
 
     def __call__(self, controls: Floats) -> Floats:
-        w = controls[:, [self.column]]
+        w = np.ascontiguousarray(controls[:, self.column])
         if len(self.knots) < 3:
-            return w
-        cubes = np.maximum(w - self.knots, 0.0) ** 3
-        ramps = (cubes[:, :-1] - cubes[:, -1:]) / (self.knots[-1] - self.knots[:-1])
-        return np.hstack([w, ramps[:, :-1] - ramps[:, -1:]])
+            return w[:, None]
+        columns = np.empty((len(self.knots) - 1, len(w)))
+        last = _cube(w, self.knots[-1], np.empty_like(w))
+        # The ramp of the last knot but one is taken from the others, and then gives way to w.
+        for ramp, knot in zip(columns, np.roll(self.knots[:-1], 1), strict=True):
+            np.subtract(_cube(w, knot, ramp), last, out=ramp)
+            np.multiply(ramp, 1 / (self.knots[-1] - knot), out=ramp)
+        columns[1:] -= columns[0]
+        columns[0] = w
+        return columns.T
+
+
+def _cube(w: Floats, knot: float, out: Floats) -> Floats:
+    np.maximum(np.subtract(w, knot, out=out), 0.0, out=out)
+    out *= out * out
+    return out
 
 
 ControlTerm: TypeAlias = tuple[Spline, ...]
@@ -60,13 +72,15 @@ class AddedControls:
 
 def candidate_terms(sample: Floats, relevance: Floats, units: int) -> Iterator[ControlTerm]:
     """Splines of each control, coarse then fine; then products of pairs, straight then curved."""
-    levels = [np.unique(column) for column in sample.T]
+    ordered = np.sort(np.ascontiguousarray(sample.T))
+    levels = [column[np.r_[True, column[1:] != column[:-1]]] for column in ordered]
+    ranks = np.arange(len(sample), dtype=float)
 
     def spline(column: int, count: int) -> Spline:
         if len(levels[column]) <= count:
             return Spline(column, levels[column])
         edge = min(0.05, 1 / count**2)
-        knots = np.quantile(sample[:, column], np.linspace(edge, 1 - edge, count))
+        knots = np.interp(ranks[-1] * np.linspace(edge, 1 - edge, count), ranks, ordered[column])
         return Spline(column, np.unique(knots))
 
     curved = [column for column, values in enumerate(levels) if len(values) > 2]
@@ -83,5 +97,5 @@ def candidate_terms(sample: Floats, relevance: Floats, units: int) -> Iterator[C
 def expand_term(term: ControlTerm, controls: Floats) -> Floats:
     first, *others = (spline(controls) for spline in term)
     for other in others:
-        first = (first[:, :, None] * other[:, None, :]).reshape(len(controls), -1)
+        first = (first.T[:, None] * other.T).reshape(-1, len(controls)).T
     return first

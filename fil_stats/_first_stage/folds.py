@@ -63,7 +63,7 @@ def _holds_instruments(codes: Ints, features: Features) -> bool:
     if features.ndim != 2:
         return False
     marks = np.random.default_rng(0).standard_normal(codes.max() + 1)[codes]
-    powers = marks[:, None] ** np.arange(3)
+    powers = np.column_stack([np.ones(len(marks)), marks, marks * marks])
     blocks = row_blocks(len(codes), entries_per_row(features))
     count, total, squares = np.sum([powers[rows].T @ (features[rows] != 0) for rows in blocks], 0)
     return bool(np.mean(count * squares - total**2 <= 1e-12 * count**2) > 0.5)

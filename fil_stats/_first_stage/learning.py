@@ -116,7 +116,7 @@ def learn_instruments(
     data, plain = backend.data, backend.least_squares
     extra = _extra_treatments(data, backend.folds)
     targets = build_targets(sample, backend.rng, extra, nonlinear=not (plain and for_a_line))
-    sample = sample.with_added(backend.added(sample.raw_controls))
+    sample = sample.with_terms(backend.added)
     _check_treatments_vary(sample, data)
     learned = backend.predict(sample, targets, factors)
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._learners.protocol import Predictor, Task
-from .._linalg import regress, residualize, subtract_product
+from .._linalg import regress, residualize
+from .._tall import add_product
 from .._types import Floats, Ints
 from .collapsing import TrainingRows
 from .targets import Targets
@@ -60,13 +61,13 @@ class Splitter:
 
     def _predict_fold(self, predictor: Predictor, chosen: Ints) -> Floats:
         predicted = np.asarray(predictor.predict(self.rows.features, chosen), dtype=float)
-        basis = self.rows.basis[chosen]
-        return subtract_product(predicted, basis, regress(basis, predicted, self._weights(chosen)))
+        basis = self.rows.basis.take(chosen, axis=0)
+        return add_product(predicted, basis, -regress(basis, predicted, self._weights(chosen)))
 
     def _task(self, chosen: Ints) -> Task:
         rows = self.rows
-        basis, weights = rows.basis[chosen], self._weights(chosen)
-        targets = residualize(basis, rows.targets[chosen], weights)
+        basis, weights = rows.basis.take(chosen, axis=0), self._weights(chosen)
+        targets = residualize(basis, rows.targets.take(chosen, axis=0), weights)
         groups = None if rows.groups is None else rows.groups[chosen]
         controls = None
         if basis.shape[1] > 1:

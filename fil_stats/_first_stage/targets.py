@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._moments.equation import LocalEquation
+from .._tall import stack
 from .._types import Floats
 
 _PROBES = 8
@@ -39,7 +40,7 @@ def build_targets(
     )
     columns = equation.nonlinear_basis(x, equation.n_targets) if nonlinear else x[:, :0]
     variance = d + np.einsum("ij,ij->", columns, columns) / len(x)
-    columns = np.column_stack([x, columns, np.zeros(len(x))])
+    columns = stack([x, columns, np.zeros(len(x))])
     columns[:n, -1] = (equation.outcome - equation.level) / equation.outcome_scale
     mixing = np.zeros((columns.shape[1], _PROBES + 1))
     draws = rng.standard_normal((columns.shape[1] - 1, _PROBES))

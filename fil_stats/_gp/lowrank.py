@@ -6,20 +6,23 @@ column ``j``. Wrong shapes and values that are not finite raise ``ValueError``.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from threading import RLock
+from functools import partial
 
 import numpy as np
 
 from .. import _core
-from .._runtime import blas_controller
+from .._grid import condense, tabulate
+from .._runtime import core_threads, single_threaded_blas
 from .._types import Floats, Ints
 from .kernels import KernelShape
 from .warp import Warp
 
-_BLAS_SETTING = RLock()
+_SUMS_TOLERANCE = 1e-6
+_CURVE_TOLERANCE = 1e-9
+"""The errors allowed on a grid, as shares of a function's range. Those in a sum mostly cancel."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class KernelFactor:
 
     def features(self, x: Floats, derivative: int | None = None) -> Floats:
         """``psi(x)``, of shape ``(n, rank)``."""
-        features = _core.features(_spec(self), self.place(x), derivative)
+        features = _core.features(_spec(self), self.place(x), derivative, core_threads())
         return self.chained(features, x, derivative)
 
     def place(self, x: Floats) -> Floats:
@@ -103,6 +106,12 @@ def moment_sums(
     threads: int = 1,
 ) -> list[Floats]:
     """``left' psi(x)``, of shape ``(q, rank)``, for every factor in one pass over the rows."""
+
+    def draw(points: Floats) -> Floats:
+        normals = [np.random.default_rng(0).standard_normal(factor.rank) for factor in factors]
+        return _evaluate(factors, normals, points, derivative, threads)
+
+    x, left = condense(x, left, draw, _SUMS_TOLERANCE)
     sums: dict[int, Floats] = {}
     with _quiet_blas(threads):
         for group, first in _by_warp(factors):
@@ -123,6 +132,17 @@ def evaluate(
     """The sum over factors of ``psi(x) @ coefficients``, of shape ``(n,)``."""
     if len(coefficients) != len(factors):
         raise ValueError(f"{len(coefficients)} coefficient vectors for {len(factors)} factors")
+    exact = partial(_evaluate, factors, coefficients, derivative=derivative, threads=threads)
+    return tabulate(exact, x, _CURVE_TOLERANCE)
+
+
+def _evaluate(
+    factors: Sequence[KernelFactor],
+    coefficients: Sequence[Floats],
+    x: Floats,
+    derivative: int | None,
+    threads: int,
+) -> Floats:
     total = np.zeros(len(x))
     with _quiet_blas(threads):
         for group, first in _by_warp(factors):
@@ -168,11 +188,4 @@ def _spec(factor: KernelFactor) -> tuple[tuple[str, Floats, int], Floats, Floats
 
 def _quiet_blas(threads: int) -> AbstractContextManager[None]:
     """Keep BLAS to one thread while the core runs several of its own."""
-    return _single_threaded_blas() if threads > 1 else nullcontext()
-
-
-@contextmanager
-def _single_threaded_blas() -> Iterator[None]:
-    # The setting is global, so callers that overlapped would put back each other's value.
-    with _BLAS_SETTING, blas_controller().limit(limits=1):
-        yield
+    return single_threaded_blas if threads > 1 else nullcontext()

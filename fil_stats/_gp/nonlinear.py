@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from .._grid import tabulate
 from .._linalg import SPANNED, regress, row_blocks
+from .._tall import multiply
 from .._types import Floats
 from .kernels import RBF, Matern
 from .lowrank import KernelFactor
@@ -17,6 +20,8 @@ from .support import Accuracy, Support
 PILOT_ROWS = 50_000
 """The most rows that choose a resolution. With more, only a lack of fit can raise it."""
 _SMOOTH_LENGTH = 0.7
+_GRID_TOLERANCE = 1e-4
+"""It can be loose, since any functions of the treatment would be valid in the components' place."""
 
 
 @dataclass(frozen=True)
@@ -41,15 +46,19 @@ class NonlinearBasis:
         The variance of the j-th falls only as 1 / j, so that a learner attends to them all.
         """
         accuracy = Accuracy(0.0, 1e-12, 2 * (count or most_components(*support.inputs.shape)))
-        (factor,) = support.factors([(Matern(nu=1.5), 1.0)], accuracy, threads, support.ranks)
-        return cls._of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
+
+        def build() -> NonlinearBasis:
+            (factor,) = support.factors([(Matern(nu=1.5), 1.0)], accuracy, threads, support.ranks)
+            return cls._of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
+
+        return support.memo.get("fine basis", build, accuracy.max_rank)
 
     @classmethod
     def _of(
         cls, support: Support, factor: KernelFactor, divisors: Callable[[Floats], Floats]
     ) -> NonlinearBasis:
         """From the components' variances, ``divisors`` gives what to divide them by."""
-        sample = support.inputs[support.typical_rows]
+        sample = support.typical_points
         features = factor.features(sample)
         slopes = regress(_line(sample), features)
         features -= _line(sample) @ slopes
@@ -69,11 +78,16 @@ class NonlinearBasis:
 
     def __call__(self, x: Floats, count: int) -> Floats:
         """Up to ``count`` components at the standard inputs ``x``."""
+        if not min(count, self.size):
+            return x[:, :0]
+        return tabulate(partial(self._exact, count=count), x, _GRID_TOLERANCE)
+
+    def _exact(self, x: Floats, count: int) -> Floats:
         factor, mixing, slopes = self.factor, self.mixing[:, :count], self.slopes[:, :count]
         components = np.empty((len(x), mixing.shape[1]))
-        for rows in row_blocks(len(x), len(mixing)) if mixing.size else ():
+        for rows in row_blocks(len(x), len(mixing)):
             kernels = factor.shape.matrix(factor.place(x[rows]), factor.pivots)
-            components[rows] = kernels @ mixing - _line(x[rows]) @ slopes
+            components[rows] = multiply(kernels, mixing) - _line(x[rows]) @ slopes
         return components
 
 

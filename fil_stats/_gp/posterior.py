@@ -31,11 +31,15 @@ class Scaling:
         if not columns.shape[1]:
             return cls(np.zeros(0), np.ones(0))
         center = np.average(columns, axis=0, weights=weights)
-        scale = np.sqrt(np.average((columns - center) ** 2, axis=0, weights=weights))
+        weights = np.ones(len(columns)) if weights is None else weights
+        squares = (weights[b] @ (columns[b] - center) ** 2 for b in row_blocks(*columns.shape))
+        scale = np.sqrt(sum(squares) / weights.sum())
         return cls(center, np.where(scale > 0, scale, 1.0))
 
     def __call__(self, columns: Floats) -> Floats:
-        return (columns - self.center) / self.scale
+        standard = columns - self.center
+        standard /= self.scale
+        return standard
 
 
 @dataclass(frozen=True)
@@ -144,7 +148,8 @@ class Posterior:
             derivative=points.derivative,
             threads=threads,
         )
-        linear = [self.design(block) @ theta for block in points.blocks(len(theta))]
+        width = 1 + points.inputs.shape[1] if points.controls is None else len(theta)
+        linear = [self.design(block, width) @ theta[:width] for block in points.blocks(width)]
         return np.concatenate(linear) + nonlinear * self.unit(points)
 
     def design(self, points: Points, width: int | None = None) -> Floats:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from .._memo import Memo
 from .._types import Floats, Ints
 from .kernels import Kernel, KernelShape, median_distance, shape_of
 from .lowrank import KernelFactor, factorize
 from .warp import Warp
 
+_TYPICAL_POINTS = 1000
 _BULK_POINTS = 2000
 _TAIL_POINTS = 12
 _FILLED_POINTS = 200
@@ -41,8 +43,16 @@ class Support:
     weights: Floats | None
 
     @cached_property
+    def memo(self) -> Memo:
+        return Memo()
+
+    @cached_property
     def typical_rows(self) -> Ints:
         return typical_rows(self.inputs)
+
+    @cached_property
+    def typical_points(self) -> Floats:
+        return typical_points(self.inputs)
 
     @cached_property
     def median_distance(self) -> Floats:
@@ -51,7 +61,7 @@ class Support:
     @cached_property
     def ranks(self) -> Warp:
         x = self.inputs
-        return Warp.to_ranks(np.vstack([x[self.typical_rows], x.min(axis=0), x.max(axis=0)]))
+        return Warp.to_ranks(np.vstack([self.typical_points, x.min(axis=0), x.max(axis=0)]))
 
     def factors(
         self,
@@ -64,7 +74,8 @@ class Support:
         if warp is None:
             median, points = self.median_distance, self.covering_points
         else:
-            median = median_distance(warp(self.inputs[self.typical_rows]))
+            measure = partial(median_distance, warp(self.typical_points))
+            median = self.memo.get("median", measure, warp)
             points = warp(self.covering_points)
         shapes = (shape_of(kernel, length * median) for kernel, length in menu)
         return [replace(factor_for(each, points, accuracy, threads), warp=warp) for each in shapes]
@@ -92,7 +103,10 @@ def covering_points(x: Floats) -> Floats:
 
     Slopes at a discrete treatment's values depend on the curve between them, so gaps are filled.
     """
-    if len(x) > _BULK_POINTS:
+    if len(x) > _BULK_POINTS and x.shape[1] == 1:
+        x = np.sort(x, axis=0)
+        x = np.vstack([x[_spaced(len(x), _BULK_POINTS)], x[:_TAIL_POINTS], x[-_TAIL_POINTS:]])
+    elif len(x) > _BULK_POINTS:
         order = np.argpartition(x, (_TAIL_POINTS, len(x) - _TAIL_POINTS), axis=0)
         ends = np.concatenate([order[:_TAIL_POINTS], order[-_TAIL_POINTS:]]).ravel()
         x = x[np.concatenate([typical_rows(x, _BULK_POINTS), ends])]
@@ -104,13 +118,24 @@ def covering_points(x: Floats) -> Floats:
     return np.vstack([x, *(x[:-1] + steps * (partners - x[:-1]))])
 
 
-def typical_rows(x: Floats, count: int = 1000) -> Ints:
+def typical_rows(x: Floats, count: int = _TYPICAL_POINTS) -> Ints:
     """Rows evenly spaced in sorted order: a sample that does not depend on the rows' order."""
     if len(x) <= count:
         return np.arange(len(x))
-    order = np.argsort(x[:, 0]) if x.shape[1] == 1 else np.lexsort(x.T)
-    picks: Ints = (2 * np.arange(count) + 1) * len(x) // (2 * count)
-    return order[picks]
+    # One column sorts many times faster than several, which are needed only to break its ties.
+    is_enough = x.shape[1] == 1 or np.diff(np.sort(x[:, -1])).all()
+    return (np.argsort(x[:, -1]) if is_enough else np.lexsort(x.T))[_spaced(len(x), count)]
+
+
+def typical_points(x: Floats) -> Floats:
+    """``x`` at its `typical_rows`. Sorting one column is faster than finding its order."""
+    if x.shape[1] == 1 and len(x) > _TYPICAL_POINTS:
+        return np.sort(x, axis=0)[_spaced(len(x), _TYPICAL_POINTS)]
+    return x[typical_rows(x)]
+
+
+def _spaced(total: int, count: int) -> Ints:
+    return (2 * np.arange(count) + 1) * total // (2 * count)
 
 
 def is_saturated(x: Floats) -> bool:
@@ -121,4 +146,5 @@ def is_saturated(x: Floats) -> bool:
 
 
 def _distinct(x: Floats) -> Floats:
-    return np.unique(x[:, 0])[:, None] if x.shape[1] == 1 else np.unique(x, axis=0)
+    x = x[np.lexsort(x.T[::-1])]
+    return np.asarray(x[np.r_[True, np.any(x[1:] != x[:-1], axis=1)]])

@@ -11,7 +11,6 @@ import numpy as np
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .._warnings import warn
-from .basis import full_expansion, highest_order
 from .candidates import (
     Blend,
     Candidate,
@@ -30,8 +29,9 @@ from .cross_products import (
     storable_rows,
     stored_products,
 )
+from .curve import fit_curve
 from .fitted import Fitted
-from .linear import MAX_STORED_COLUMNS, Affine, Linear, is_small, mean_target
+from .linear import MAX_STORED_COLUMNS, Linear, is_small
 from .networks.inputs import ColumnInputs
 from .networks.learners import MEMBERS, ConvLearner, has_torch, train_ensemble
 from .networks.settings import MLP, ConvNet
@@ -78,7 +78,7 @@ class Auto:
         if _ridge_is_enough(task, scaler, len(varying)):
             return Linear("ridge").fit_one(task, scaler)
         if len(varying) == 1:
-            return self._fit_curve(task, scaler, varying)
+            return Fitted("sieve", fit_curve(task, scaler, varying), self, in_one_piece=True)
         contest = _Contest(task, scaler)
         contest.add_linear()
         search = Search(contest.split, scaler)
@@ -86,13 +86,6 @@ class Auto:
         if self.networks and len(varying) > 2 and not scaler.two_valued.all():
             contest.add_networks(search, runtime, curved=curved)
         return contest.result(self)
-
-    def _fit_curve(self, task: Task, scaler: FeatureScaler, column: Ints) -> Predictor:
-        values = scaler.dense(task.features, bounded(task, _COMPARED_ROWS).rows, column)
-        design = full_expansion(scaler, values, column, highest_order(len(task.rows)))
-        (products,) = stored_products(design, task, effect=design_effect(scaler, task))
-        function = Affine.through(design, ridge(products), products, mean_target(task))
-        return Fitted("sieve", function, self)
 
 
 def _ridge_is_enough(task: Task, scaler: FeatureScaler, width: int) -> bool:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .._absorb import renumber
 from .._linalg import any_inverse_root, inverse_root, row_blocks
 from .._runtime import stop_if_cancelled
+from .._tall import Cells
 from .._types import Features, Floats, Ints
 from .columns import count_columns, entries_per_row
 from .protocol import Task
@@ -110,12 +112,12 @@ def stored_products(
     if task.weights is not None:
         task = replace(task, weights=unit_weights(task))
     if folds is None:
-        return [_partial_out(_sum_products(design, task), task, effect)]
+        return [partial_out(_sum_products(design, task), task, effect)]
     parts = [
         _sum_products(design, task, np.flatnonzero(folds == k)) for k in range(folds.max() + 1)
     ]
     total = np.sum(parts, axis=0)
-    return [_partial_out(sums, task, effect) for sums in [*(total - p for p in parts), total]]
+    return [partial_out(sums, task, effect) for sums in [*(total - p for p in parts), total]]
 
 
 def implicit_products(
@@ -162,15 +164,14 @@ def design_effect(design: Regressors, task: Task) -> float:
     scores = np.vstack([design(task.features, sample.rows[part]) @ mixing for part in blocks])
     scores = (scores - scores.mean(axis=0)) * (sample.targets[:, :1] - sample.targets[:, 0].mean())
     scores = (scores - scores.mean(axis=0)) * unit_weights(sample)[:, None]
-    codes = np.unique(sample.groups, return_inverse=True)[1]
-    clustered = sum(np.sum(np.bincount(codes, column) ** 2) for column in scores.T)
+    codes = renumber(sample.groups)
+    clustered = np.sum(Cells(codes, int(codes.max()) + 1).totals(scores) ** 2)
     excess = clustered / max(np.sum(scores**2), np.finfo(float).tiny) - 1
     # Sampling rows thins the clusters, and the excess with them.
     return unequal * (1 + max(float(excess), 0.0) * len(task.rows) / len(sample.rows))
 
 
 def _sum_products(design: Regressors, task: Task, positions: Ints | None = None) -> Floats:
-    """The Gram matrix of the constant, the controls, the targets and the regressors."""
     total: Any = 0.0
     task = replace(task, probes=None, groups=None)
     for part in row_blocks(
@@ -188,7 +189,8 @@ def _sum_products(design: Regressors, task: Task, positions: Ints | None = None)
     return np.asarray(total)
 
 
-def _partial_out(sums: Floats, task: Task, effect: float) -> CrossProducts:
+def partial_out(sums: Floats, task: Task, effect: float) -> CrossProducts:
+    """From the Gram matrix of the constant, the controls, the targets and the regressors."""
     p = 1 if task.controls is None else 1 + task.controls.shape[1]
     k = task.targets.shape[1]
     norms = np.sqrt(np.diagonal(sums)[:p]).clip(1e-150)

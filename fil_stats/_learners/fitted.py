@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -23,11 +24,14 @@ class Fitted:
     learner: Learner
     scores: dict[str, float] = field(default_factory=dict)
     is_slow: bool = False
+    in_one_piece: bool = False
+    """Whether the function takes any number of rows, and bounds its own memory."""
 
     def predict(self, features: Features, rows: Ints) -> Floats:
         """Finite predictions ``(len(rows), k)`` of the targets at ``features[rows]``."""
         with blamed(self.name):
-            predictions = in_blocks(self.function, features, rows)
+            function = self.function if self.in_one_piece else partial(in_blocks, self.function)
+            predictions = function(features, rows)
         if not np.isfinite(predictions).all():
             raise ValueError(
                 f"learner {self.name!r} predicted NaN or infinite values; "

@@ -29,6 +29,7 @@ def side_by_side(
     *,
     serial: bool = False,
     openmp: bool = False,
+    label: str = "First stage",
 ) -> list[R]:
     """``work`` on each item, in order, with BLAS (and, if asked, OpenMP) held to one thread."""
     if openmp:
@@ -37,7 +38,6 @@ def side_by_side(
         work = partial(
             _with_one_openmp_thread, ThreadpoolController().select(user_api="openmp"), work
         )
-    label = "First stage"
     with replace(runtime, threads=1).limit_threads():
         if serial or runtime.threads == 1 or len(items) == 1:
             return [work(item) for item in runtime.track(items, label, len(items))]

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -21,10 +22,13 @@ from .sandwich import Sandwich
 from .sieve import FEW_INSTRUMENTS, InstrumentSieve
 from .sums import Columns, Moments, RowMoments
 
+T = TypeVar("T")
+
 _ALL = slice(None)
 _MANY_GROUPS = 200
 _UNITS_PER_TARGET = 10
 _TARGET_CELLS = 10_000_000
+_KEPT_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -98,15 +102,21 @@ class Equation(ABC):
         room = min(self.sandwich.units // _UNITS_PER_TARGET, _TARGET_CELLS // self.moments.nobs)
         return min(self.n_components, max(room, smooth))
 
-    @cached_property
+    @property
     def treatments(self) -> Columns:
         """The standard treatments, less what the controls predict."""
-        return self.projection.remove(self.inputs[:, : self.n_treatments])
+        remove, d = self.projection.remove, self.n_treatments
+        return self._keep("treatments", lambda: remove(self.inputs[:, :d]))
 
-    @cached_property
+    @property
     def response(self) -> Columns:
         """The outcome, less what the controls predict."""
-        return self.projection.remove(self.outcome - self.level)
+        remove = self.projection.remove
+        return self._keep("response", lambda: remove(self.outcome - self.level, overwrite=True))
+
+    def _keep(self, name: str, build: Callable[[], T], *inputs: object) -> T:
+        """It is shared with equations that differ only in their dependence or resolution."""
+        return self.projection.memo.get(name, build, self.outcome, *inputs)
 
     @cached_property
     def outcome_scale(self) -> float:
@@ -141,6 +151,13 @@ class LocalEquation(Equation):
         cls, data: Data, dependence: Dependence, threads: int = 1, rows: Ints | slice = _ALL
     ) -> LocalEquation:
         """Some rows of the data, standardised as the whole data are."""
+        build = partial(cls._of, data, threads, rows)
+        whole = isinstance(rows, slice) and rows == _ALL
+        equation = data.memo.get("equation", build, threads) if whole else build()
+        return replace(equation, dependence=dependence)
+
+    @classmethod
+    def _of(cls, data: Data, threads: int, rows: Ints | slice) -> LocalEquation:
         inputs, controls = (Scaling.of(x, data.weights) for x in (data.treatment, data.controls))
         labels = data.groups if data.times is None else (data.times,)
         factors = data.absorbed, data.coded
@@ -150,7 +167,7 @@ class LocalEquation(Equation):
         return cls(
             moments=moments,
             projection=Projection.of(moments, controls(data.controls[rows])),
-            dependence=dependence,
+            dependence=Dependence(),
             outcome=data.outcome[rows],
             level=float(data.outcome[rows].mean()),
             input_scaling=inputs,
@@ -179,9 +196,13 @@ class LocalEquation(Equation):
 
     def subsample(self, count: int) -> tuple[Self, Ints | slice]:
         """About ``count`` rows, chosen whatever their order, with small absorbed groups whole."""
-        nobs = self.moments.nobs
-        if nobs <= count:
+        if self.moments.nobs <= count:
             return self, _ALL
+        sample, rows = self._keep(f"{count} rows", partial(self._subsample, count))
+        return replace(sample, dependence=self.dependence, resolution=self.resolution), rows
+
+    def _subsample(self, count: int) -> tuple[Self, Ints]:
+        nobs = self.moments.nobs
         codes = max(self.moments.absorbed, key=np.max, default=np.zeros(nobs, dtype=np.intp))
         if (wanted := (int(codes.max()) + 1) * count // nobs) < _MANY_GROUPS:
             rows = np.sort(typical_rows(np.column_stack([self.outcome, self.inputs]), count))
@@ -195,6 +216,13 @@ class LocalEquation(Equation):
         if not columns.shape[1]:
             return self
         return replace(self, projection=self.projection.extended(columns))
+
+    def with_terms(self, terms: Callable[[Floats], Floats]) -> Self:
+        """`with_added` of some terms of the controls, which are worked out once."""
+        projection = self._keep(
+            "terms", lambda: self.with_added(terms(self.raw_controls)).projection, terms
+        )
+        return replace(self, projection=projection)
 
     def with_modifiers(self, modifiers: Floats, main_effects: Floats) -> LocalEquation:
         """The modifiers join the curve's inputs, and their main effects join the controls."""
@@ -239,19 +267,26 @@ class LocalEquation(Equation):
         return self.nonlinear_basis(self.inputs, count) if count else self.inputs[:, :0]
 
     def errors(self, curve: Posterior) -> Floats:
-        return self.outcome - curve.mean(Points(self.points.inputs), self.moments.threads)
+        points, threads = Points(self.points.inputs), self.moments.threads
+        return self._keep("errors", lambda: self.outcome - curve.mean(points, threads), curve)
 
     def raw_instruments(self, max_cells: float = np.inf) -> Floats | None:
-        if self.n_instruments is None or np.prod(self.instruments.shape) > max_cells:
+        if self.n_instruments is None or (cells := np.prod(self.instruments.shape)) > max_cells:
             return None
+        return self._span_raw() if cells > _KEPT_CELLS else self._keep("raw", self._span_raw)
+
+    def _span_raw(self) -> Floats:
         chosen = self.instruments[self.rows]
         check_cells("instrument", *chosen.shape)
-        raw = np.array(chosen, float) if isinstance(chosen, np.ndarray) else chosen.toarray()
-        raw -= raw.mean(axis=0)
+        raw = chosen if isinstance(chosen, np.ndarray) else chosen.toarray()
+        raw = np.subtract(raw, raw.mean(axis=0, dtype=float), order="C")
         return np.asarray(self.projection.orthonormalize(raw, overwrite=True))
 
-    @cached_property
+    @property
     def sieve(self) -> InstrumentSieve | None:
+        return self._keep("sieve", self._build_sieve, self.n_targets)
+
+    def _build_sieve(self) -> InstrumentSieve | None:
         if not self.has_few_instruments or (raw := self.raw_instruments()) is None:
             return None
         # Each of a few columns, given the projection, lies in the span of ``raw``.

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._linalg import SPANNED, inverse_root, nested_root
-from .._types import Ints
+from .._memo import Memo
+from .._types import Floats, Ints
 from .sums import Columns, Moments
 
-_TINY = np.finfo(float).tiny
+_SAFE_GAIN = 100.0
+"""Rounding error may be multiplied by this much, and a basis still be orthonormal to 1e-11."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Projection:
     n_exogenous: int = 0
     """This many of the basis span the constant and the controls as they were given."""
     absorbs: bool = False
+    further: tuple[Columns, ...] = ()
+    """More of the basis, which is kept apart to spare a copy of the rest."""
 
     @classmethod
     def of(cls, moments: Moments, controls: Columns) -> Projection:
@@ -34,9 +39,14 @@ class Projection:
         projection = constant.extended(controls, floor=1e-15)
         return replace(projection, n_exogenous=projection.rank)
 
+    @cached_property
+    def memo(self) -> Memo:
+        """For what the equations with this projection have in common."""
+        return Memo()
+
     @property
     def rank(self) -> int:
-        return int(self.basis.shape[1])
+        return sum(int(part.shape[1]) for part in (self.basis, *self.further))
 
     @property
     def exogenous(self) -> Columns:
@@ -49,19 +59,20 @@ class Projection:
         return self.basis[:, self.n_exogenous :]
 
     def without_added(self) -> Projection:
-        return replace(self, basis=self.exogenous, dof=self.n_exogenous + self.moments.absorbed_dof)
+        dof = self.n_exogenous + self.moments.absorbed_dof
+        return replace(self, basis=self.exogenous, dof=dof, further=())
 
     def including(self, columns: Columns) -> Projection:
         """It also removes ``columns``, which came from `orthonormalize`."""
         if not columns.shape[1]:
             return self
-        basis = self.moments.stack([self.basis, columns])
-        return replace(self, basis=basis, dof=self.dof + columns.shape[1])
+        return replace(self, further=(*self.further, columns), dof=self.dof + columns.shape[1])
 
     def extended(self, block: Columns, floor: float = SPANNED) -> Projection:
         """It also removes any ``block``, each column of which costs a degree of freedom."""
-        wider = self.including(self.orthonormalize(block, floor))
-        return replace(wider, dof=self.dof + block.shape[1])
+        further = self.including(self.orthonormalize(block, floor)).further
+        basis = self.moments.stack([self.basis, *further]) if further else self.basis
+        return replace(self, basis=basis, dof=self.dof + block.shape[1], further=())
 
     def take(self, moments: Moments, rows: Ints) -> Projection:
         """The same on some of the rows in memory, whose sums are ``moments``."""
@@ -72,18 +83,21 @@ class Projection:
         """The residuals of ``columns``."""
         if self.absorbs and self.moments.absorbed_dof:
             columns, overwrite = self.moments.absorb(columns, overwrite=overwrite), True
-        coefficients = self.moments.inner(columns, self.basis).T / self.moments.nobs
-        return self.moments.subtract(columns, self.basis, coefficients, overwrite=overwrite)
+        for part in (self.basis, *self.further):
+            coefficients = self.moments.inner(columns, part).T / self.moments.nobs
+            columns = self.moments.subtract(columns, part, coefficients, overwrite=overwrite)
+            overwrite = True
+        return columns
 
     def orthonormalize_in_order(self, block: Columns) -> Columns:
         """As `orthonormalize`, with the first columns spanning the first of ``block``.
 
         It takes ``block`` over, to spare a copy.
         """
-        block /= self.moments.sizes(block).clip(_TINY)
+        scale = self._inverse_sizes(block)
         block = self.remove(block, overwrite=True)
-        gram = self.moments.inner(block, block) / self.moments.nobs
-        return self.moments.transform(block, nested_root(gram, SPANNED**0.5))
+        gram = scale * self.moments.inner(block, block) * scale.T / self.moments.nobs
+        return self.moments.transform(block, scale * nested_root(gram, SPANNED**0.5))
 
     def orthonormalize(
         self, block: Columns, floor: float = SPANNED, *, overwrite: bool = False
@@ -91,13 +105,17 @@ class Projection:
         """Uncorrelated columns of mean square 1 that span the residuals of ``block``."""
         if not block.shape[1]:
             return block
-        sizes = self.moments.sizes(block).clip(_TINY)
-        if overwrite:
-            block /= sizes
-        else:
-            block = block / sizes
+        scale = self._inverse_sizes(block)
         for _ in range(2):  # The second pass removes the rounding error of the first.
-            block = self.remove(block, overwrite=True)
-            gram = self.moments.inner(block, block) / self.moments.nobs
-            block = self.moments.transform(block, inverse_root(gram, floor))
+            block = self.remove(block, overwrite=overwrite)
+            gram = scale * self.moments.inner(block, block) * scale.T / self.moments.nobs
+            root = inverse_root(gram, floor)
+            block = self.moments.transform(block, scale * root)
+            if np.linalg.norm(root, axis=0).max(initial=0.0) < _SAFE_GAIN:
+                break
+            scale, overwrite = np.ones((root.shape[1], 1)), True
         return block
+
+    def _inverse_sizes(self, block: Columns) -> Floats:
+        sizes = self.moments.sizes(block)[:, None]
+        return np.asarray(np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0))

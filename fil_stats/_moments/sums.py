@@ -12,11 +12,10 @@ from functools import cached_property
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
-from scipy.sparse import csc_array
 
 from .._absorb import FixedEffects, crossed, nested_levels, renumber
 from .._gp.lowrank import KernelFactor, cross_products, moment_sums
-from .._linalg import row_blocks, subtract_product
+from .._tall import Cells, add_product, inner, multiply, stack
 from .._types import Floats, Ints
 
 T = TypeVar("T")
@@ -87,7 +86,7 @@ class Moments(ABC):
         return columns - basis @ coefficients
 
     def transform(self, columns: Columns, matrix: Floats) -> Columns:
-        """``columns @ matrix``, which is no wider than ``columns`` and may take their place."""
+        """``columns @ matrix``, which may take the place of ``columns``."""
         return columns @ matrix
 
     def products_under_constant_noise(
@@ -177,7 +176,7 @@ class RowMoments(Moments):
         return self.nobs if codes is None else int(codes.max()) + 1
 
     def stack(self, blocks: Sequence[Floats]) -> Floats:
-        return np.column_stack(blocks)
+        return stack(blocks)
 
     def weigh(self, columns: Floats) -> Floats:
         """Rows times their weights."""
@@ -186,7 +185,7 @@ class RowMoments(Moments):
         return columns * (self.weights if columns.ndim == 1 else self.weights[:, None])
 
     def inner(self, left: Floats, right: Floats) -> Floats:
-        return left.T @ self.weigh(right)
+        return inner(left, right, self.weights)
 
     def sizes(self, columns: Floats) -> Floats:
         return np.asarray(np.sqrt(np.einsum("ij,ij->j", columns, columns) / self.nobs))
@@ -194,18 +193,15 @@ class RowMoments(Moments):
     def subtract(
         self, columns: Floats, basis: Floats, coefficients: Floats, *, overwrite: bool = False
     ) -> Floats:
-        return subtract_product(columns if overwrite else columns.copy(), basis, coefficients)
+        return add_product(columns if overwrite else columns.copy(), basis, -coefficients)
 
     def transform(self, columns: Floats, matrix: Floats) -> Floats:
-        for rows in row_blocks(*columns.shape):
-            columns[rows, : matrix.shape[1]] = columns[rows] @ matrix
-        return np.ascontiguousarray(columns[:, : matrix.shape[1]])
+        return multiply(columns, matrix, overwrite=True)
 
     def kernel_sums(self, columns: Floats, factors: Sequence[KernelFactor]) -> list[Floats]:
         if not columns.shape[1]:
             return [np.empty((0, factor.rank)) for factor in factors]
-        weighted = np.ascontiguousarray(self.weigh(columns))
-        return moment_sums(factors, self.inputs, weighted, threads=self.threads)
+        return moment_sums(factors, self.inputs, self.weigh(columns), threads=self.threads)
 
     def score_products(
         self, blocks: Sequence[Floats], residuals: Sequence[Floats], by: Grouping
@@ -213,19 +209,22 @@ class RowMoments(Moments):
         codes, scales = self.codes(by), [self.weigh(errors) for errors in residuals]
         if len(blocks) == 1:
             return cross_products(blocks[0], scales[0], codes, threads=self.threads)
-        pairs = list(zip(blocks, scales, strict=True))
         if codes is not None:
             return cross_products(self.score_totals(blocks, residuals, codes), threads=self.threads)
-        parts = row_blocks(self.nobs, sum(block.shape[1] for block in blocks), 1024)
-        scores = (np.hstack([b[part] * s[part, None] for b, s in pairs]) for part in parts)
-        return np.asarray(sum(each.T @ each for each in scores))
+        parts = [[np.empty(0)] * len(blocks) for _ in blocks]
+        for i, (block, scale) in enumerate(zip(blocks, scales, strict=True)):
+            parts[i][i] = cross_products(block, scale, threads=self.threads)
+            for j in range(i):
+                parts[i][j] = inner(block, blocks[j], scale * scales[j])
+                parts[j][i] = parts[i][j].T
+        return np.block(parts)
 
     def score_totals(
         self, blocks: Sequence[Floats], residuals: Sequence[Floats], codes: Ints
     ) -> Floats:
         """For each code in turn, the total of the scores ``W block * residuals``."""
-        rows, pairs = np.arange(self.nobs + 1), zip(blocks, map(self.weigh, residuals), strict=True)
-        return np.hstack([csc_array((scale, codes, rows)) @ block for block, scale in pairs])
+        cells = Cells(codes, int(codes.max()) + 1)
+        return np.hstack(list(map(cells.totals, blocks, map(self.weigh, residuals))))
 
     def times_total(self, columns: Floats, left: Floats, right: Floats, by: Grouping) -> Floats:
         """Each row of ``columns``, times its group's total of ``W left * right``."""

@@ -6,9 +6,11 @@
 #include <thread>
 
 #include "blas.hpp"
+#include "cells.hpp"
 #include "cross_products.hpp"
 #include "factorize.hpp"
 #include "features.hpp"
+#include "products.hpp"
 #include "solve.hpp"
 
 using namespace fil;
@@ -93,6 +95,51 @@ void test_cross_products(Index n, Index q) {
     report("cross products", good);
 }
 
+// u' (A M) = (u' A) M, with the product written over A if it fits.
+void test_products(Index n, Index p, Index k) {
+    Team team(3);
+    Buffer entries = normals(n * p);
+    const Buffer matrix = normals(p * k), u = normals(n), weights = normals(n);
+    const Matrix left = view(entries, n, p);
+    const Buffer before = inner(view(u, n, 1), left, view(weights), team);
+    const Buffer gram = inner(left, left, {}, team);
+    bool good = true;
+    if (p > 0) {
+        double corner = 0;
+        for (Index i = 0; i < n; ++i) corner += left(i, 0) * left(i, p - 1);
+        good = close(gram[p - 1], corner) && close(gram[(p - 1) * p], corner);
+    }
+    Buffer apart(n * k), &product = k == p ? entries : apart;
+    multiply(left, view(matrix, p, k), false, {product.data(), n, k}, team);
+    const Buffer after = inner(view(product, n, k), view(u, n, 1), view(weights), team);
+    for (Index c = 0; c < k; ++c) {
+        double expected = 0;
+        for (Index j = 0; j < p; ++j) expected += before[j] * matrix[j * k + c];
+        good &= close(after[c], expected);
+    }
+    report("products", good);
+}
+
+// Adding up and looking up are each other's transposes.
+void test_cells(Index n, Index k, Index order) {
+    Team team(3);
+    const Buffer x = normals(n), edges{-9, -1, 0, 0.5, 9}, values = normals(n * k);
+    const Buffer table = normals(4 * order * k);
+    std::vector<Index> codes(n);
+    Buffer offsets(n), found(n * k);
+    locate(view(x), view(edges), team, codes.data(), offsets.data());
+    Cells cells{codes.data(), n, 4, order, {}};
+    if (order > 1) cells.offsets = view(offsets);
+    const Buffer totals = add_up(cells, view(values, n, k), {}, team);
+    look_up(cells, view(table, 4 * order, k), {found.data(), n, k}, team);
+    double by_rows = 0, by_cells = 0;
+    for (Index j = 0; j < n * k; ++j) by_rows += values[j] * found[j];
+    for (Index j = 0; j < 4 * order * k; ++j) by_cells += totals[j] * table[j];
+    bool good = close(by_rows, by_cells);
+    for (Index i = 0; i < n; ++i) good &= edges[codes[i]] <= x[i] && x[i] < edges[codes[i] + 1];
+    report("cells", good);
+}
+
 // The posterior mean w satisfies w = v B' (b - B w).
 void test_solve(Index q, Index r) {
     Team team(3);
@@ -132,6 +179,8 @@ void test_stopping(int failing_worker) {
 int main(int count, char** arguments) {
     void* library = count == 2 ? dlopen(arguments[1], RTLD_NOW) : nullptr;
     if (!library) throw std::runtime_error("give the path of a BLAS and LAPACK library");
+    find(library, "ddot", blas.ddot);
+    find(library, "dgemm", blas.dgemm);
     find(library, "dgemv", blas.dgemv);
     find(library, "dsyrk", blas.dsyrk);
     find(library, "dtrsm", blas.dtrsm);
@@ -149,6 +198,12 @@ int main(int count, char** arguments) {
         for (Index q : {0, 1, 33}) test_cross_products(n, q);
     for (Index q : {0, 1, 2, 9, 16, 50})
         for (Index r : {0, 1, 2, 9, 16, 70}) test_solve(q, r);
+    for (Index n : {0, 1, 300, 40001}) {
+        for (Index p : {0, 1, 2, 19})
+            for (Index k : {p / 2, p}) test_products(n, p, k);
+        for (Index k : {0, 1, 5})
+            for (Index order : {1, 6}) test_cells(n, k, order);
+    }
     for (int worker : {-1, 0, 2}) test_stopping(worker);
     std::printf("%s: %d passed, %d failed\n", simd::loops().name, passed, failed);
     return failed != 0;

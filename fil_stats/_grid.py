@@ -1,0 +1,97 @@
+"""Smooth functions of one long column, from their values at a few thousand points.
+
+The column's range is cut into cells. In each, a function is replaced by the polynomial through its
+values at six nodes, and checked against it at the middle, where such a polynomial errs most. Rows
+in a cell that fails, as at a kink or in a sparse tail, are evaluated one by one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.polynomial.polynomial import polyvander
+from numpy.typing import NDArray
+
+from ._tall import ORDER, Cells
+from ._types import Floats, Ints
+
+Function: TypeAlias = Callable[[Floats], Floats]
+"""From points ``(m, 1)`` to values ``(m,)`` or ``(m, k)``."""
+
+_FEWEST_ROWS = 4096
+_MOST_CELLS = 512
+_NODES = -np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))
+_TO_COEFFICIENTS = np.linalg.inv(polyvander(_NODES, ORDER - 1))
+
+
+def tabulate(function: Function, x: Floats, tolerance: float) -> Floats:
+    """``function(x)``, each column to about ``tolerance`` times its range."""
+    if (grid := _Grid.of(x)) is None:
+        return function(x)
+    values = function(grid.points)
+    table, failed = grid.fit(values, tolerance)
+    found = grid.cells.add_to(np.zeros((len(x), table.shape[1])), table)
+    found = found.reshape(len(x), *values.shape[1:])
+    if len(rows := grid.rows_in(failed)):
+        found[rows] = function(x[rows])
+    return found
+
+
+def condense(x: Floats, left: Floats, probe: Function, tolerance: float) -> tuple[Floats, Floats]:
+    """Fewer points and rows, with nearly equal ``left' f(x)`` for any f as smooth as ``probe``."""
+    if (grid := _Grid.of(x)) is None:
+        return x, left
+    totals, k = grid.cells.totals(left), left.shape[1]
+    if grid.cells.offsets is None:
+        return grid.points, totals
+    failed = grid.fit(probe(grid.points), tolerance)[1]
+    nodes = grid.points.reshape(-1, ORDER + 1)[~failed, :ORDER].reshape(-1, 1)
+    shares = _TO_COEFFICIENTS.T @ totals.reshape(len(failed), ORDER, k)[~failed]
+    rows = grid.rows_in(failed)
+    return np.vstack([nodes, x[rows]]), np.vstack([shares.reshape(len(nodes), k), left[rows]])
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """A column with few values has a cell for each, and then no offsets and no error."""
+
+    cells: Cells
+    points: Floats
+    """Each cell's nodes and then its middle, or else its one value."""
+
+    @classmethod
+    def of(cls, x: Floats) -> _Grid | None:
+        """Half the edges are evenly spaced in rank and half in value. None if it would not pay."""
+        if x.ndim != 2 or x.shape[1] != 1 or len(x) < _FEWEST_ROWS:
+            return None
+        ordered, count = np.sort(x[:, 0]), min(int(len(x) ** 0.5), _MOST_CELLS)
+        if not 0 < float(ordered[-1]) - float(ordered[0]) < np.inf:
+            return None
+        if np.count_nonzero(steps := ordered[1:] != ordered[:-1]) < count * ORDER:
+            values = ordered[np.r_[True, steps]]
+            cells = Cells.between(x[:, 0], values)
+            cells = replace(cells, codes=cells.codes + (x[:, 0] == values[-1]), offsets=None)
+            return cls(replace(cells, count=len(values)), values[:, None])
+        by_rank = np.linspace(0, len(x) - 1, count // 2).astype(np.intp)
+        by_value = ordered.searchsorted(np.linspace(ordered[0], ordered[-1], count // 2)[:-1])
+        edges = np.unique(ordered[np.r_[by_rank, by_value]])
+        points = edges[:-1, None] + np.diff(edges)[:, None] * (np.r_[_NODES, 0] + 1) / 2
+        return cls(Cells.between(x[:, 0], edges), points.reshape(-1, 1))
+
+    def fit(self, values: Floats, tolerance: float) -> tuple[Floats, NDArray[np.bool_]]:
+        """From ``values`` at the points: the cells' polynomials, and which of them fail."""
+        values, count = values.reshape(len(values), -1), self.cells.count
+        if self.cells.offsets is None:
+            return values, np.zeros(count, dtype=bool)
+        # The range is that of the central cells, lest a wild tail excuse errors among the rest.
+        by_cell = values.reshape(count, ORDER + 1, -1)
+        allowed = tolerance * np.ptp(by_cell[count // 4 : count - count // 4], axis=(0, 1))
+        table = _TO_COEFFICIENTS @ by_cell[:, :ORDER]
+        passed = np.all(np.abs(table[:, 0] - by_cell[:, ORDER]) <= allowed, axis=1)
+        return table.reshape(count * ORDER, -1), ~passed
+
+    def rows_in(self, cells: NDArray[np.bool_]) -> Ints:
+        return np.flatnonzero(cells[self.cells.codes] if cells.any() else [])
