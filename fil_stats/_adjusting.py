@@ -13,6 +13,8 @@ from ._first_stage.control_selection import select_terms
 from ._first_stage.controls import AddedControls
 from ._first_stage.learning import Backend
 from ._fit import Fit, Sensitivity
+from ._learners.auto import Auto, is_network
+from ._learners.protocol import Learner
 from ._refining import refine
 from ._types import Floats
 
@@ -28,13 +30,14 @@ def may_adjust(backend: Backend, settings: Settings) -> bool:
 def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
     """A learner may find new ways to the controls once the old are closed, hence the rounds."""
 
-    def fit_with(added: AddedControls, refinements: int = 0) -> Fit:
+    def fit_with(added: AddedControls, learner: Learner, refinements: int = 0) -> Fit:
         rng = np.random.default_rng(settings.seed)
-        own = replace(backend, added=added, rng=rng, refinements=refinements)
+        own = replace(backend, added=added, learner=learner, rng=rng, refinements=refinements)
         return Fit(own.data, settings, choose_recipe(own, settings)(own, settings))
 
     added = backend.added
-    fit = plain = fit_with(added)
+    fit = plain = fit_with(added, backend.learner)
+    learner = after_plain = _learner_after(plain, backend.learner)
     for _ in range(_ROUNDS if may_adjust(backend, settings) else 0):
         stage = fit.estimate.first_stage
         if not stage.strength.identified.any():
@@ -44,14 +47,22 @@ def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
         if not terms:
             break
         added = replace(added, terms=added.terms + terms)
-        fit = fit_with(added)
-    fit = refine(fit, partial(fit_with, added))
+        fit = fit_with(added, learner)
+        learner = _learner_after(fit, learner)
+    fit = refine(fit, partial(fit_with, added, learner))
     if added is backend.added or not fit.has_uncertainty:
         return fit
-    plain = refine(plain, partial(fit_with, backend.added))
+    plain = refine(plain, partial(fit_with, backend.added, after_plain))
     return replace(
         fit, sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(fit), strict=True)))
     )
+
+
+def _learner_after(fit: Fit, learner: Learner) -> Learner:
+    """Networks that have lost once are not trained again."""
+    stage = fit.estimate.first_stage
+    lost = any(map(is_network, stage.scores)) and not is_network(stage.learner)
+    return replace(learner, networks=False) if lost and isinstance(learner, Auto) else learner
 
 
 def _answer(fit: Fit) -> tuple[float, Floats, Floats]:

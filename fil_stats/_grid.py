@@ -8,7 +8,7 @@ in a cell that fails, as at a kink or in a sparse tail, are evaluated one by one
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -19,7 +19,7 @@ from ._tall import ORDER, Cells
 from ._types import Floats, Ints
 
 Function: TypeAlias = Callable[[Floats], Floats]
-"""From points ``(m, 1)`` to values ``(m,)`` or ``(m, k)``."""
+"""From points ``(m, d)`` to values ``(m,)`` or ``(m, k)``."""
 
 _FEWEST_ROWS = 4096
 _MOST_CELLS = 512
@@ -56,7 +56,7 @@ def condense(x: Floats, left: Floats, probe: Function, tolerance: float) -> tupl
 
 @dataclass(frozen=True)
 class _Grid:
-    """A column with few values has a cell for each, and then no offsets and no error."""
+    """Few distinct rows, of any number of columns, have a cell each: no offsets, and no error."""
 
     cells: Cells
     points: Floats
@@ -65,16 +65,21 @@ class _Grid:
     @classmethod
     def of(cls, x: Floats) -> _Grid | None:
         """Half the edges are evenly spaced in rank and half in value. None if it would not pay."""
-        if x.ndim != 2 or x.shape[1] != 1 or len(x) < _FEWEST_ROWS:
+        if x.ndim != 2 or len(x) < _FEWEST_ROWS:
             return None
-        ordered, count = np.sort(x[:, 0]), min(int(len(x) ** 0.5), _MOST_CELLS)
+        keys = x[:, 0] if x.shape[1] == 1 else x @ np.random.default_rng(0).random(x.shape[1])
+        ordered, count = np.sort(keys), min(int(len(x) ** 0.5), _MOST_CELLS)
         if not 0 < float(ordered[-1]) - float(ordered[0]) < np.inf:
             return None
         if np.count_nonzero(steps := ordered[1:] != ordered[:-1]) < count * ORDER:
             values = ordered[np.r_[True, steps]]
-            cells = Cells.between(x[:, 0], values)
-            cells = replace(cells, codes=cells.codes + (x[:, 0] == values[-1]), offsets=None)
-            return cls(replace(cells, count=len(values)), values[:, None])
+            codes = Cells.between(keys, values).codes + (keys == values[-1])
+            points = np.empty((len(values), x.shape[1]))
+            points[codes] = x
+            is_exact = x.shape[1] == 1 or np.array_equal(points[codes], x)
+            return cls(Cells(codes, len(values)), points) if is_exact else None
+        if x.shape[1] > 1:
+            return None
         by_rank = np.linspace(0, len(x) - 1, count // 2).astype(np.intp)
         by_value = ordered.searchsorted(np.linspace(ordered[0], ordered[-1], count // 2)[:-1])
         edges = np.unique(ordered[np.r_[by_rank, by_value]])

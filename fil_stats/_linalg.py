@@ -33,7 +33,7 @@ def any_inverse_root(gram: Floats) -> Floats:
     """An `inverse_root` in no particular rotation, by Cholesky's factor where the rank is full."""
     from scipy.linalg.lapack import dpotrf, dtrtri
 
-    factor, failed = dpotrf(gram)
+    factor, failed = dpotrf(gram) if len(gram) else (gram, True)
     if not failed:
         root = np.asarray(dtrtri(factor)[0])
         # The product of the two traces bounds the condition number.
@@ -59,7 +59,7 @@ def nested_root(gram: Floats, floor: float) -> Floats:
 
 def regress(basis: Floats, columns: Floats, weights: Floats | None = None) -> Floats:
     """Weighted least-squares coefficients, for a basis whose columns have similar scales."""
-    root = inverse_root(inner(basis, basis, weights))
+    root = any_inverse_root(inner(basis, basis, weights))
     return root @ (root.T @ inner(basis, columns, weights))
 
 

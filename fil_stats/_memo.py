@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,12 +14,12 @@ class Memo:
     """The latest result under each name. A copy or a pickle of it is empty."""
 
     def __init__(self) -> None:
-        self._kept: dict[str, tuple[tuple[object, ...], Any]] = {}
+        self._kept: dict[Hashable, tuple[tuple[object, ...], Any]] = {}
 
     def __reduce__(self) -> tuple[type[Memo], tuple[()]]:
         return Memo, ()
 
-    def get(self, name: str, build: Callable[[], T], *inputs: object) -> T:
+    def get(self, name: Hashable, build: Callable[[], T], *inputs: object) -> T:
         """``build()``, unless it was last built from these very ``inputs``.
 
         An array is made read-only, since all its users share it.

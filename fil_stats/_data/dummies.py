@@ -20,13 +20,15 @@ def list_variables(columns: NDArray[Any]) -> list[Ints]:
             dummy &= np.all((columns[rows] == 0) | (columns[rows] == 1), axis=0)
     variables: list[list[int]] = []
     taken = np.zeros(len(columns), dtype=bool)
-    for j, column in enumerate(columns.T):
-        if j and dummy[j - 1] and dummy[j] and not column[taken].any():
+    marks = iter(np.ascontiguousarray((columns == 1).T[dummy]) if dummy.any() else ())
+    for j in range(len(dummy)):
+        marked = next(marks) if dummy[j] else taken
+        if j and dummy[j - 1] and dummy[j] and not (marked & taken).any():
             variables[-1].append(j)
-            taken |= column == 1
+            taken |= marked
         else:
             variables.append([j])
-            taken = column == 1 if dummy[j] else taken
+            taken = marked
     return [np.array(variable) for variable in variables]
 
 

@@ -74,13 +74,18 @@ def _amplitudes(equation: LocalEquation, trend: str, error: float) -> Floats:
 
 def _departure(factor: KernelFactor, equation: LocalEquation, trend: str) -> float:
     """The mean square by which draws of variance 1 depart from the unpenalised part."""
+    measure = partial(_measure_departure, factor, equation, trend)
+    return equation.support.memo.get(("departure", id(factor), trend), measure, factor)
+
+
+def _measure_departure(factor: KernelFactor, equation: LocalEquation, trend: str) -> float:
     x = equation.support.typical_points
     features = factor.features(x)
-    total = np.mean(np.sum(features**2, axis=1))
+    total = np.vdot(features, features) / len(x)
     unpenalised = [np.ones((len(x), int(trend != "none")))]
     if trend == "linear":
         unpenalised.append(x[:, : equation.n_treatments])
     if equation.n_treatments < x.shape[1]:
         unpenalised.append(equation.projection.exogenous[equation.support.typical_rows])
     features = residualize(np.hstack(unpenalised), features)
-    return float(max(np.mean(np.sum(features**2, axis=1)), 1e-5 * total))
+    return float(max(np.vdot(features, features) / len(x), 1e-5 * total))

@@ -74,7 +74,9 @@ class Mixture:
     def _score(self, values: Floats) -> Floats:
         """The critical value at which the unstretched interval reaches each of ``values``."""
         scores = (self.means - values[:, None]) / np.maximum(self.deviations, _TINY)
-        tail = np.minimum(ndtr(scores) @ self.weights, ndtr(-scores) @ self.weights)
+        # The other tail is the smaller only if both are large, and then subtracting loses nothing.
+        tail = ndtr(scores * np.where(scores @ self.weights > 0, -1, 1)[:, None]) @ self.weights
+        tail = np.minimum(tail, 1 - tail)
         far = np.abs(scores).min(axis=1)
         return np.asarray(np.where(tail > _TINY, -ndtri(np.maximum(tail, _TINY)), far))
 

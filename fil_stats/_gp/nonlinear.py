@@ -51,7 +51,7 @@ class NonlinearBasis:
             (factor,) = support.factors([(Matern(nu=1.5), 1.0)], accuracy, threads, support.ranks)
             return cls._of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
 
-        return support.memo.get("fine basis", build, accuracy.max_rank)
+        return support.memo.get(("fine basis", accuracy), build)
 
     @classmethod
     def _of(

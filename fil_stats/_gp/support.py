@@ -75,10 +75,14 @@ class Support:
             median, points = self.median_distance, self.covering_points
         else:
             measure = partial(median_distance, warp(self.typical_points))
-            median = self.memo.get("median", measure, warp)
-            points = warp(self.covering_points)
-        shapes = (shape_of(kernel, length * median) for kernel, length in menu)
-        return [replace(factor_for(each, points, accuracy, threads), warp=warp) for each in shapes]
+            median, points = self.memo.get("median", measure, warp), warp(self.covering_points)
+
+        def build(kernel: Kernel, length: float) -> KernelFactor:
+            shape = shape_of(kernel, length * median)
+            return replace(factor_for(shape, points, accuracy, threads), warp=warp)
+
+        scale = None if warp is None else warp.key
+        return [self.memo.get((*each, accuracy, scale), partial(build, *each)) for each in menu]
 
     @cached_property
     def covering_points(self) -> Floats:

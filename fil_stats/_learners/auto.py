@@ -8,22 +8,13 @@ from functools import partial
 
 import numpy as np
 
+from .._linalg import row_blocks
 from .._runtime import Runtime
 from .._types import Floats, Ints
 from .._warnings import warn
-from .candidates import (
-    Blend,
-    Candidate,
-    InnerSplit,
-    blend_weights,
-    fit_linear,
-    fit_through_index,
-    smooth,
-)
-from .columns import FeatureScaler, count_columns, is_image
+from .candidates import Blend, blend_weights, fit_through_index, predictable_mixing, smooth
+from .columns import FeatureScaler, count_columns, entries_per_row, is_image
 from .cross_products import (
-    CrossProducts,
-    Regressors,
     design_effect,
     implicit_products,
     storable_rows,
@@ -31,6 +22,7 @@ from .cross_products import (
 )
 from .curve import fit_curve
 from .fitted import Fitted
+from .inner_split import Candidate, InnerSplit, Regression
 from .linear import MAX_STORED_COLUMNS, Linear, is_small
 from .networks.inputs import ColumnInputs
 from .networks.learners import MEMBERS, ConvLearner, has_torch, train_ensemble
@@ -81,11 +73,17 @@ class Auto:
             return Fitted("sieve", fit_curve(task, scaler, varying), self, in_one_piece=True)
         contest = _Contest(task, scaler)
         contest.add_linear()
+        if _codes_one_factor(contest.split.task, scaler):
+            return contest.result(self)
         search = Search(contest.split, scaler)
         curved = contest.add_sieve(search)
         if self.networks and len(varying) > 2 and not scaler.two_valued.all():
             contest.add_networks(search, runtime, curved=curved)
         return contest.result(self)
+
+
+def is_network(candidate: str) -> bool:
+    return "mlp" in candidate
 
 
 def _ridge_is_enough(task: Task, scaler: FeatureScaler, width: int) -> bool:
@@ -96,6 +94,14 @@ def _ridge_is_enough(task: Task, scaler: FeatureScaler, width: int) -> bool:
         return False
     filled = len(task.rows) >= _ROWS_PER_DUMMY * width
     return width <= 2 or (filled and bool(scaler.rarer_share.sum() <= _DUMMIES_PER_ROW))
+
+
+def _codes_one_factor(task: Task, scaler: FeatureScaler) -> bool:
+    """Dummies of which no row has two span every function of themselves."""
+    if not scaler.two_valued.all() or scaler.rarer_share.sum() > 1 + 1e-9:
+        return False
+    blocks = row_blocks(len(task.rows), entries_per_row(task.features))
+    return all((task.features[task.rows[part]] != 0).sum(axis=1).max() <= 1 for part in blocks)
 
 
 class _Contest:
@@ -112,16 +118,19 @@ class _Contest:
         positions = np.union1d(positions, [np.argmax(folds == k) for k in range(folds.max() + 1)])
         thinned = 1 + (effect - 1) * len(positions) / len(task.rows)
         self.split = InnerSplit(restrict(task, positions), folds[positions], thinned)
-        gather = stored_products if stored else implicit_products
-        self.scaler, self.products = scaler, gather(scaler, task, folds, effect=effect)
-        self.support = lasso_support(self.products[-1])
+        if stored and len(positions) == len(folds) and isinstance(task.features, np.ndarray):
+            self.lines = self.split.regress(scaler, task.features, task.rows)
+        else:
+            gather = stored_products if stored else implicit_products
+            self.lines = self.split.reading(scaler, gather(scaler, task, folds, effect=effect))
+        self.scaler, self.support = scaler, lasso_support(self.lines.products[-1])
         self.candidates: dict[str, Candidate] = {}
 
     def add_linear(self) -> None:
         """Ridge and the lasso, each also through an index."""
-        self._add("ridge", self.scaler, self.products, ridge)
+        self._add("ridge", self.lines, ridge)
         if np.count_nonzero(self.scaler.factor) > _FEW_COLUMNS and self._may_be_sparse():
-            self._add("lasso", self.scaler, self.products, lasso)
+            self._add("lasso", self.lines, lasso)
 
     def add_sieve(self, search: Search) -> bool:
         """Curves and interactions. Says whether they helped."""
@@ -138,16 +147,11 @@ class _Contest:
         for _ in range(_SEARCH_ROUNDS):
             if not search.include(terms):
                 break
-            design, task = search.expansion(), self.split.task
-            products = stored_products(design, task, self.split.folds, effect=self.split.effect)
-            latest = fit_linear(self.split, design, products, ridge)
-            linked = fit_through_index(self.split, design, products, ridge, latest)
-            self.candidates["sieve"] = latest
-            if linked is not None:
-                self.candidates["sieve index"] = linked
-                latest = min(latest, linked, key=self.split.loss)
+            task = self.split.task
+            terms_so_far = self.split.regress(search.expansion(), task.features, task.rows)
+            latest = self._add("sieve", terms_so_far, ridge)
             terms, gain = search.scan(self._residuals(latest))
-        return self.split.loss(self._best()) < self.split.loss(before)
+        return self._best().loss < before.loss
 
     def add_networks(self, search: Search, runtime: Runtime, *, curved: bool) -> None:
         """A wide network for a few curved columns, and a narrow one for curves in many."""
@@ -175,27 +179,26 @@ class _Contest:
 
     def _networks_paid(self) -> bool:
         """Whether a network explained clearly more than every cheaper candidate."""
-        total = np.trace(self.split.covariance(self.split.targets))
-        gains = {name: total - self.split.loss(each) for name, each in self.candidates.items()}
-        cheap = max(gain for name, gain in gains.items() if "mlp" not in name)
+        total = np.trace(self.split.total)
+        gains = {name: total - each.loss for name, each in self.candidates.items()}
+        cheap = max(gain for name, gain in gains.items() if not is_network(name))
         return bool(max(gains.values()) > cheap + _WORTHWHILE * abs(cheap))
 
     def _may_be_sparse(self) -> bool:
         """Not if the lasso predicts the rows that it has seen worse than ridge does unseen ones."""
-        whole, split = self.products[-1], self.split
+        whole = self.lines.products[-1]
         fit = refit(whole, self.support)[:, :1]
         explained = fit[:, 0] @ (2 * whole.cross[:, 0] - whole.gram.times(fit)[:, 0])
-        left = split.covariance(self.candidates["ridge"].errors)[0, 0]
-        total = split.covariance(split.targets)[0, 0]
+        left, total = self.candidates["ridge"].left[0, 0], self.split.total[0, 0]
         return bool(explained * total >= (total - left) * whole.squares[0, 0])
 
-    def _add(
-        self, name: str, design: Regressors, products: list[CrossProducts], solver: Solver
-    ) -> None:
-        plain = self.candidates[name] = fit_linear(self.split, design, products, solver)
-        linked = fit_through_index(self.split, design, products, solver, plain)
-        if linked is not None:
-            self.candidates[f"{name} index"] = linked
+    def _add(self, name: str, regression: Regression, solver: Solver) -> Candidate:
+        """Returns the better of the regression and its form through an index."""
+        plain = self.candidates[name] = self.split.fit(regression, solver)
+        if (linked := fit_through_index(self.split, regression, solver, plain)) is None:
+            return plain
+        self.candidates[f"{name} index"] = linked
+        return linked if linked.loss < plain.loss else plain
 
     def _add_network(self, name: str, settings: MLP, columns: Ints, runtime: Runtime) -> None:
         if not has_torch():
@@ -213,7 +216,7 @@ class _Contest:
             self.candidates[f"{name} index"] = linked
 
     def _best_name(self) -> str:
-        return min(self.candidates, key=lambda name: self.split.loss(self.candidates[name]))
+        return min(self.candidates, key=lambda name: self.candidates[name].loss)
 
     def _best(self) -> Candidate:
         return self.candidates[self._best_name()]
@@ -224,9 +227,9 @@ class _Contest:
         Each is relative to what is explained already, so that a gain is a share of that.
         """
         split, errors = self.split, candidate.errors
-        explained = split.covariance(split.targets) - split.covariance(errors)
+        explained = split.total - candidate.left
         leading = errors[:, :_SEARCHED_TARGETS] / np.sqrt(max(np.trace(explained), 1e-12))
-        mixing = split.predictable_mixing(candidate)[:, :1]
+        mixing = predictable_mixing(split.total, candidate.left, split.units)[:, :1]
         return np.hstack(
             [leading, errors @ mixing / np.sqrt(np.diag(mixing.T @ explained @ mixing))]
         )

@@ -189,12 +189,19 @@ def _sum_products(design: Regressors, task: Task, positions: Ints | None = None)
     return np.asarray(total)
 
 
-def partial_out(sums: Floats, task: Task, effect: float) -> CrossProducts:
-    """From the Gram matrix of the constant, the controls, the targets and the regressors."""
+def nuisance_root(sums: Floats, task: Task) -> Floats:
+    """An inverse root of the block of the constant and the controls, with which ``sums`` starts."""
     p = 1 if task.controls is None else 1 + task.controls.shape[1]
-    k = task.targets.shape[1]
     norms = np.sqrt(np.diagonal(sums)[:p]).clip(1e-150)
-    root = any_inverse_root(sums[:p, :p] / np.outer(norms, norms)) / norms[:, None]
+    return np.asarray(any_inverse_root(sums[:p, :p] / np.outer(norms, norms)) / norms[:, None])
+
+
+def partial_out(
+    sums: Floats, task: Task, effect: float, root: Floats | None = None
+) -> CrossProducts:
+    """From the Gram matrix of the constant, the controls, the targets and the regressors."""
+    root = nuisance_root(sums, task) if root is None else root
+    p, k = len(root), task.targets.shape[1]
     explained = root.T @ sums[:p, p:]
     rest = sums[p:, p:] - explained.T @ explained
     gram = StoredGram(rest[k:, k:], root @ explained[:, k:], _floor(np.diagonal(sums)[p + k :]))

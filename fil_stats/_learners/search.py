@@ -18,8 +18,8 @@ from .basis import (
     pair_terms,
     single_terms,
 )
-from .candidates import InnerSplit
 from .columns import FeatureScaler, entries_per_row
+from .inner_split import InnerSplit
 from .validation import sample_positions
 
 _MAX_POOL = 400

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._linalg import regress
+from .._tall import stack
 from .._types import Floats, Ints
 from .protocol import Task
 
@@ -30,18 +31,17 @@ def validation_statistic(
     plus that of the outcome. The ``folds`` are drawn, with ``groups`` kept whole, unless given.
     """
     weights = np.ones(len(phi)) if weights is None else weights / weights.mean()
-    basis = np.column_stack([np.ones(len(phi)), phi - phi.mean(axis=0)])
-    ridge = np.diag([1e-12] + [penalty] * phi.shape[1])
-    weighted = basis * weights[:, None]
-    gram, cross = weighted.T @ basis + ridge, weighted.T @ probes
+    both, k = stack([np.ones(len(phi)), phi - phi.mean(axis=0), probes]), 1 + phi.shape[1]
+    both *= np.sqrt(weights)[:, None]
     if folds is None:
         folds = assign_folds(len(phi), groups, _STATISTIC_FOLDS, seed=0)
-    errors = np.zeros(probes.shape[1])
-    for fold in range(folds.max() + 1):
-        held = folds == fold
-        left, inputs, wanted = weighted[held].T, basis[held], probes[held]
-        fit = np.linalg.lstsq(gram - left @ inputs, cross - left @ wanted)[0]
-        errors += weights[held] @ (wanted - inputs @ fit) ** 2 / len(phi)
+    parts = (both.compress(folds == fold, axis=0) for fold in range(folds.max() + 1))
+    held = np.array([part.T @ part for part in parts])
+    rest = held.sum(axis=0) - held
+    gram = rest[:, :k, :k] + np.diag([1e-12] + [penalty] * (k - 1))
+    fit = np.linalg.solve(gram, rest[:, :k, k:])
+    explained = np.sum(fit * (2 * held[:, :k, k:] - held[:, :k, :k] @ fit), axis=(0, 1))
+    errors = (held.sum(axis=0).diagonal()[k:] - explained) / len(phi)
     return float(errors[:-1].sum() / max(len(errors) - 1, 1) + errors[-1])
 
 
