@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ from ._modifiers.variables import are_few
 from ._modifiers.varying import VaryingCurve
 from ._moments.equation import LocalEquation
 from ._moments.solve import KernelTable
-from ._runtime import count_threads
+from ._runtime import Runtime, count_threads
 from ._types import Floats
 
 NOT_STORED = "it needs every row in memory, and this fit is to a Dask data frame"
@@ -85,6 +86,11 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def runtime(self) -> Runtime:
+        """That of the call that made the fit or, for one that was loaded, the usual."""
+        return self.data.memo.get("runtime", lambda: Runtime(count_threads(), progress="auto"))
 
     @property
     def unrestricted(self) -> Posterior:
@@ -171,7 +177,7 @@ class Fit:
     def fitted(self) -> Floats:
         """The curve, the controls' contribution and any absorbed effects."""
         self.require_rows("each row's fitted value or residual", "call predict() on partitions")
-        fitted = self.curve.mean(self.points, count_threads())
+        fitted = self.curve.mean(self.points, self.runtime.threads)
         if not self.data.absorbed:
             return fitted
         effects = FixedEffects(self.data.absorbed, self.data.weights)
@@ -190,7 +196,7 @@ class Fit:
         self.require_rows("this diagnostic")
         textbook = self.estimate.estimator == "2sls" and self.data.modifiers is None
         dependence = self.settings.dependence(self.data, textbook=textbook)
-        return self.estimate.rebuild(self.data, dependence, count_threads())
+        return self.estimate.rebuild(self.data, dependence, self.runtime.threads)
 
     @cached_property
     def treatment_values(self) -> list[tuple[float, float] | None]:
@@ -213,7 +219,7 @@ class Fit:
         """Each treatment's effect, averaged over the rows with these weights."""
         shares, inputs = weights / weights.sum(), self.points.inputs
         return average_effects(
-            self.posterior, inputs, shares, self.treatment_values, count_threads()
+            self.posterior, inputs, shares, self.treatment_values, self.runtime.threads
         )
 
     @cached_property
@@ -239,6 +245,10 @@ class Fit:
         slopes = self.posterior.control_slopes(self.data.controls.shape[1])
         return Functionals.stack([self.effects, slopes])
 
+    @cached_property
+    def coefficient_distribution(self) -> EffectDistribution:
+        return self.distribution(self.coefficients)
+
     def distribution(self, functionals: Functionals) -> EffectDistribution:
         """Of functionals that begin with an effect of each treatment."""
         return self._beside_robust_set(self.posterior.marginals(functionals, len(self.steps)))
@@ -255,7 +265,7 @@ class Fit:
         count, estimate = self.data.treatment.shape[1], self.estimate
         if estimate.estimator != "default":
             return np.zeros(count, dtype=bool)
-        unbounded = np.isinf(self.distribution(self.effects).interval(alpha)).any(axis=1)
+        unbounded = np.isinf(self.coefficient_distribution.interval(alpha)[:count]).any(axis=1)
         is_mute = (
             estimate.posterior.slope_errors is None
             and not estimate.first_stage.strength.is_identified
@@ -269,7 +279,7 @@ class Fit:
             return self.totals.regressions
         data = self.data
         equation = LocalEquation.of(
-            data, self.settings.dependence(data, textbook=True), count_threads()
+            data, self.settings.dependence(data, textbook=True), self.runtime.threads
         )
         if data.modifiers is not None and are_few(data.modifiers):
             equation = equation.with_added(
@@ -292,6 +302,14 @@ class Fit:
                 return test.declined(_MODIFIED)
             self._tests[name] = test(equation, self.estimate, self.settings)
         return self._tests[name]
+
+    def prepare_report(self) -> None:
+        """Take the passes over the rows that a summary needs, with a progress bar."""
+        steps: list[Callable[[], object]] = [partial(self.test, n) for n in SPECIFICATION_TESTS]
+        if self.has_uncertainty:
+            steps += [lambda: self.coefficients, lambda: self.regressions, lambda: self.margin]
+        for step in self.runtime.track(steps, "Summary"):
+            step()
 
     @cached_property
     def tests(self) -> dict[str, HypothesisTest]:
@@ -316,7 +334,7 @@ class Fit:
     @cached_property
     def _modified_equation(self) -> LocalEquation | None:
         dependence = self.settings.dependence(self.data)
-        return self.estimate.rebuild_modified(self.data, dependence, count_threads())
+        return self.estimate.rebuild_modified(self.data, dependence, self.runtime.threads)
 
     @property
     def has_robust_set(self) -> bool:

@@ -50,8 +50,10 @@ def fit_model(
                 data = source.with_dependence(groups, time)
             elif settings.cov_type == "hac":
                 data = replace(data, times=np.arange(data.nobs))
+            data.memo.get("runtime", lambda: runtime, runtime)
             fit = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
-    for caution in list_cautions(fit):
+        cautions = list_cautions(fit)
+    for caution in cautions:
         if caution.category is not None:
             warn(caution.message, caution.category)
     return fit

@@ -23,16 +23,23 @@ Function: TypeAlias = Callable[[Floats], Floats]
 
 _FEWEST_ROWS = 4096
 _MOST_CELLS = 512
+_SAMPLED_ROWS = 50_000
 _NODES = -np.cos(np.pi * np.arange(ORDER) / (ORDER - 1))
 _TO_COEFFICIENTS = np.linalg.inv(polyvander(_NODES, ORDER - 1))
 
 
-def tabulate(function: Function, x: Floats, tolerance: float) -> Floats:
-    """``function(x)``, each column to about ``tolerance`` times its range."""
+def tabulate(
+    function: Function, x: Floats, tolerance: float, scales: Function | None = None
+) -> Floats:
+    """``function(x)``, each column to about ``tolerance`` times its range.
+
+    A narrow bump could hide between the nodes. So ``scales`` may give points in units of the width
+    of any such bump, a column for each kind, and a cell that is wider than 1 fails.
+    """
     if (grid := _Grid.of(x)) is None:
         return function(x)
     values = function(grid.points)
-    table, failed = grid.fit(values, tolerance)
+    table, failed = grid.fit(values, tolerance, scales)
     found = grid.cells.add_to(np.zeros((len(x), table.shape[1])), table)
     found = found.reshape(len(x), *values.shape[1:])
     if len(rows := grid.rows_in(failed)):
@@ -40,14 +47,16 @@ def tabulate(function: Function, x: Floats, tolerance: float) -> Floats:
     return found
 
 
-def condense(x: Floats, left: Floats, probe: Function, tolerance: float) -> tuple[Floats, Floats]:
+def condense(
+    x: Floats, left: Floats, probe: Function, tolerance: float, scales: Function | None = None
+) -> tuple[Floats, Floats]:
     """Fewer points and rows, with nearly equal ``left' f(x)`` for any f as smooth as ``probe``."""
     if (grid := _Grid.of(x)) is None:
         return x, left
     totals, k = grid.cells.totals(left), left.shape[1]
     if grid.cells.offsets is None:
         return grid.points, totals
-    failed = grid.fit(probe(grid.points), tolerance)[1]
+    failed = grid.fit(probe(grid.points), tolerance, scales)[1]
     nodes = grid.points.reshape(-1, ORDER + 1)[~failed, :ORDER].reshape(-1, 1)
     shares = _TO_COEFFICIENTS.T @ totals.reshape(len(failed), ORDER, k)[~failed]
     rows = grid.rows_in(failed)
@@ -68,11 +77,12 @@ class _Grid:
         if x.ndim != 2 or len(x) < _FEWEST_ROWS:
             return None
         keys = x[:, 0] if x.shape[1] == 1 else x @ np.random.default_rng(0).random(x.shape[1])
-        ordered, count = np.sort(keys), min(int(len(x) ** 0.5), _MOST_CELLS)
-        if not 0 < float(ordered[-1]) - float(ordered[0]) < np.inf:
+        ends, count = np.array([keys.min(), keys.max()]), min(int(2 * len(x) ** 0.5), _MOST_CELLS)
+        if not 0 < float(ends[1]) - float(ends[0]) < np.inf:
             return None
-        if np.count_nonzero(steps := ordered[1:] != ordered[:-1]) < count * ORDER:
-            values = ordered[np.r_[True, steps]]
+        sample = np.sort(np.r_[keys[:: 1 + len(x) // _SAMPLED_ROWS], ends])
+        few = count * ORDER
+        if np.count_nonzero(np.diff(sample)) < few and len(values := np.unique(keys)) <= few:
             codes = Cells.between(keys, values).codes + (keys == values[-1])
             points = np.empty((len(values), x.shape[1]))
             points[codes] = x
@@ -80,13 +90,15 @@ class _Grid:
             return cls(Cells(codes, len(values)), points) if is_exact else None
         if x.shape[1] > 1:
             return None
-        by_rank = np.linspace(0, len(x) - 1, count // 2).astype(np.intp)
-        by_value = ordered.searchsorted(np.linspace(ordered[0], ordered[-1], count // 2)[:-1])
-        edges = np.unique(ordered[np.r_[by_rank, by_value]])
+        by_rank = np.linspace(0, len(sample) - 1, count // 2).astype(np.intp)
+        by_value = sample.searchsorted(np.linspace(ends[0], ends[1], count // 2)[:-1])
+        edges = np.unique(sample[np.r_[by_rank, by_value]])
         points = edges[:-1, None] + np.diff(edges)[:, None] * (np.r_[_NODES, 0] + 1) / 2
-        return cls(Cells.between(x[:, 0], edges), points.reshape(-1, 1))
+        return cls(Cells.between(keys, edges), points.reshape(-1, 1))
 
-    def fit(self, values: Floats, tolerance: float) -> tuple[Floats, NDArray[np.bool_]]:
+    def fit(
+        self, values: Floats, tolerance: float, scales: Function | None
+    ) -> tuple[Floats, NDArray[np.bool_]]:
         """From ``values`` at the points: the cells' polynomials, and which of them fail."""
         values, count = values.reshape(len(values), -1), self.cells.count
         if self.cells.offsets is None:
@@ -96,6 +108,9 @@ class _Grid:
         allowed = tolerance * np.ptp(by_cell[count // 4 : count - count // 4], axis=(0, 1))
         table = _TO_COEFFICIENTS @ by_cell[:, :ORDER]
         passed = np.all(np.abs(table[:, 0] - by_cell[:, ORDER]) <= allowed, axis=1)
+        if scales is not None:
+            starts, ends = (scales(self.points[j :: ORDER + 1]) for j in (0, ORDER - 1))
+            passed &= np.all(ends - starts <= 1, axis=1)
         return table.reshape(count * ORDER, -1), ~passed
 
     def rows_in(self, cells: NDArray[np.bool_]) -> Ints:

@@ -69,6 +69,16 @@ def residualize(basis: Floats, columns: Floats, weights: Floats | None = None) -
     return add_product(copy, basis, -regress(basis, copy, weights))
 
 
+def by_column(operation: np.ufunc, table: Floats) -> Floats:
+    """``operation.reduce`` over the rows. NumPy is slow along short ones, so they are joined."""
+    (count, width), joined = table.shape, 64
+    if not (table.flags.c_contiguous and 1 < width < joined < count):
+        return np.asarray(operation.reduce(table))
+    whole = count - count % joined
+    parts = operation.reduce(table[:whole].reshape(-1, joined * width)).reshape(joined, width)
+    return np.asarray(operation.reduce(np.vstack([parts, table[whole:]])))
+
+
 def row_blocks(count: int, width: float = 1, at_least: int = 16) -> Iterator[slice]:
     """Slices of ``range(count)`` so short that a copy of that many rows of ``width`` is cheap."""
     size = max(min(int(_BLOCK_ENTRIES / max(width, 1)), _BLOCK_ROWS), at_least)

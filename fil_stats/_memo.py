@@ -33,4 +33,4 @@ class Memo:
 
 
 def _is_same(one: object, other: object) -> bool:
-    return one is other or (isinstance(one, int) and one == other)
+    return one is other or (isinstance(one, int | float) and one == other)

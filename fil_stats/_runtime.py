@@ -6,11 +6,11 @@ import os
 import sys
 import threading
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from ._options import check_count
@@ -55,6 +55,13 @@ class Runtime:
         return bar
 
     @contextmanager
+    def steps(self, label: str, count: int) -> Iterator[Callable[[], object]]:
+        """A bar as in `track`, and a function to call as each of ``count`` steps ends."""
+        with closing(each for each in self.track(range(count + 1), label, count)) as steps:
+            next(steps)
+            yield partial(next, steps)
+
+    @contextmanager
     def limit_threads(self) -> Iterator[None]:
         """Give the compiled core ``threads``, and hold BLAS to one meanwhile.
 
@@ -77,7 +84,7 @@ class _SingleThreadedBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._callers:
-                self._limits.enter_context(_blas_controller().limit(limits=1))
+                self._limits.enter_context(blas_controller().limit(limits=1))
             self._callers += 1
 
     def __exit__(self, *_error: object) -> None:
@@ -96,7 +103,7 @@ def core_threads() -> int:
 
 
 @cache
-def _blas_controller() -> ThreadpoolController:
+def blas_controller() -> ThreadpoolController:
     """The BLAS libraries of NumPy and SciPy, found once because that takes milliseconds."""
     import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, which the compiled core calls)
     from threadpoolctl import ThreadpoolController

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._linalg import row_blocks
+from .._linalg import by_column, row_blocks
 
 _COLLINEAR = 1e-7  # the part of a column that is its own, relative to its spread
 _ROUNDING = 1e-14  # and relative to its size, for a column far from zero
@@ -39,7 +39,7 @@ def profile(matrix: Any) -> Profile:
         )
         single = np.maximum(at_low, at_high) == rows - 1
     else:
-        low, high = matrix.min(axis=0), matrix.max(axis=0)
+        low, high = (by_column(each, matrix) for each in (np.minimum, np.maximum))
         # If all rows but one agree, the middle of any three values is the common one.
         usual = np.sort(matrix[:3], axis=0)[1]
         others = np.zeros(width, dtype=np.intp)

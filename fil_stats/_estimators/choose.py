@@ -9,8 +9,8 @@ import numpy as np
 from .._data import Data
 from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Backend
-from .._gp.posterior import Scaling
 from .._learners import paper_network, resolve_learner
+from .._moments.equation import scale_controls
 from .._runtime import Runtime
 from .default import fit_default
 from .minimax import fit_minimax
@@ -30,7 +30,7 @@ def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     if settings.uses_halves and settings.learner_is("auto"):
         learner = paper_network(data.instruments)
     least_squares = settings.folds == 1 and settings.learner_is("linear")
-    added = AddedControls(Scaling.of(data.controls, data.weights))
+    added = AddedControls(scale_controls(data))
     rng = np.random.default_rng(settings.seed)
     return Backend(
         data, learner, settings.folds, settings.splits, least_squares, added, rng, runtime

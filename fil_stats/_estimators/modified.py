@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from .._types import Floats, Ints
 from .modified_priors import product_families
 from .pilot import SPARE, Pilot
 from .priors import weigh_kernels
-from .records import Estimate
+from .records import Estimate, modified_equation
 from .reweighting import fit_reweighted
 from .settings import Settings
 
@@ -63,12 +64,13 @@ def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
     modifiers = np.asarray(data.modifiers, dtype=float)
     standard = Scaling.of(modifiers, data.weights)(modifiers)
     plain = LocalEquation.of(data, settings.dependence(data), backend.runtime.threads)
-    main_effects, slopes = _learn_smoothness(plain, modifiers, standard)
-    columns = main_effects(modifiers)
+    learn = partial(_learn_smoothness, plain, modifiers, standard)
+    main_effects, slopes = data.memo.get("smoothness", learn)
 
-    stage = learn_instruments(backend, plain.with_added(columns), for_a_line=settings.is_linear)
+    adjusted = plain.with_terms(main_effects, modifiers)
+    stage = learn_instruments(backend, adjusted, for_a_line=settings.is_linear)
     instruments, record = stage.select()
-    equation = ModifiedEquation.extending(plain, modifiers, columns, slopes)
+    equation = modified_equation(data, plain, main_effects, slopes)
     equation = equation.with_terms(backend.added)
     families = product_families(equation, settings.kernels)
     priors = weigh_kernels(families, equation, instruments.columns, settings)

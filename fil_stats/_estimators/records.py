@@ -75,7 +75,10 @@ class Estimate:
             equation = replace(equation, resolution=Resolution(basis, count))
         if not isinstance(added, AddedControls):
             return equation.with_added(added)
-        if data.modifiers is not None:
+        if self._is_plainly_modified:
+            assert self.main_effects is not None
+            equation = equation.with_terms(self.main_effects, data.modifiers)
+        elif data.modifiers is not None:
             effects = np.hstack(self._expand(data.controls[:, :0], data.modifiers)[:2])
             equation = equation.with_added(equation.projection.orthonormalize(effects[rows]))
         return equation.with_terms(added)
@@ -89,14 +92,24 @@ class Estimate:
             return None
         assert data.modifiers is not None
         assert isinstance(added, AddedControls)
+        plain = LocalEquation.of(data, dependence, threads, rows)
+        if self._is_plainly_modified:
+            assert isinstance(self.main_effects, MainEffects)
+            equation = modified_equation(data, plain, self.main_effects, self.slope_lengthscales)
+            return equation.with_terms(added)
         further, main_effects, features = self._expand(data.controls[:, :0], data.modifiers)
         equation = ModifiedEquation.extending(
-            LocalEquation.of(data, dependence, threads, rows),
+            plain,
             np.asarray(features[rows], dtype=float),
             np.hstack([further, main_effects])[rows],
             self.slope_lengthscales,
         )
         return equation.with_terms(added)
+
+    @property
+    def _is_plainly_modified(self) -> bool:
+        """Whether the modifiers enter the default's kernel as they are."""
+        return self.slope_lengthscales is not None and self.reduction is None
 
     def _expand(self, controls: Floats, modifiers: NDArray[Any]) -> tuple[Floats, Floats, Floats]:
         """The controls with any that the modifiers add, their main effects, and their features."""
@@ -105,3 +118,15 @@ class Estimate:
             modifiers, further = self.reduction(modifiers)
             controls = np.hstack([controls, further])
         return controls, self.main_effects(modifiers), modifiers
+
+
+def modified_equation(
+    data: Data, plain: LocalEquation, effects: MainEffects, lengthscales: Floats
+) -> ModifiedEquation:
+    """``plain`` with the data's modifiers as they are. A fit and its tests share it."""
+
+    def build() -> ModifiedEquation:
+        modifiers = np.asarray(data.modifiers, dtype=float)
+        return ModifiedEquation.extending(plain, modifiers, effects(modifiers), lengthscales)
+
+    return data.memo.get("modified equation", build, plain.projection, effects)

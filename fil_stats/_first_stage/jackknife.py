@@ -13,6 +13,7 @@ from .._learners.columns import FeatureScaler
 from .._learners.solvers import best_penalties
 from .._linalg import row_blocks
 from .._moments.equation import Equation, LocalEquation
+from .._tall import multiply
 from .._types import Floats
 from .features import few_raw_instruments
 from .predictions import Learned
@@ -37,18 +38,21 @@ def leave_one_out(
     pair of the two; all ones is least squares.
     """
     moments, nobs = equation.moments, equation.moments.nobs
-    fitted = basis @ (moments.inner(basis, targets) * shrinkage / nobs)
-    own = np.vstack([basis[rows] ** 2 @ shrinkage for rows in row_blocks(*basis.shape)])
-    own = moments.weigh(own) / nobs
-    free = 1 - moments.weigh(np.einsum("ij,ij->i", *[equation.projection.basis] * 2)) / nobs
+    shares = moments.weigh(moments.constant / nobs)
+    free = 1 - shares * np.einsum("ij,ij->i", *[equation.projection.basis] * 2)
     if moments.effects is not None:
         free -= moments.effects.leverage()
-    ratio = np.minimum(own / free.clip(1e-8)[:, None], _MAX_LEVERAGE)
-    predictions = equation.projection.remove(
-        (fitted - ratio * targets) / (1 - ratio), overwrite=True
-    )
-    errors, gain = targets - predictions, 1 / (1 - ratio.mean(axis=0))
-    spent = (shrinkage.T @ shrinkage - own.T @ own) * np.outer(gain, gain)
+    predictions = multiply(basis, moments.inner(basis, targets) * shrinkage / nobs)
+    spent, mean_ratio = shrinkage.T @ shrinkage, np.zeros(targets.shape[1])
+    for rows in row_blocks(nobs, 32 * basis.shape[1]):
+        own = basis[rows] ** 2 @ shrinkage * shares[rows, None]
+        ratio = np.minimum(own / free[rows, None].clip(1e-8), _MAX_LEVERAGE)
+        predictions[rows] = (predictions[rows] - ratio * targets[rows]) / (1 - ratio)
+        spent -= own.T @ own
+        mean_ratio += ratio.sum(axis=0) / nobs
+    predictions = equation.projection.remove(predictions, overwrite=True)
+    errors, gain = targets - predictions, 1 / (1 - mean_ratio)
+    spent *= np.outer(gain, gain)
     return predictions, spent * moments.inner(errors, errors) / max(free.sum(), 1.0)
 
 
@@ -78,16 +82,18 @@ def jackknife(equation: LocalEquation, targets: Floats, learner: str) -> Learned
 
 
 def jackknife_if_as_good(equation: LocalEquation, targets: Floats, other: Floats) -> Learned | None:
-    """Ridge's, unless ``other`` predicts the treatments or their functions better by an error."""
+    """Ridge's, unless ``other`` predicts the treatments or their functions better by an error.
+
+    No learner may be stacked on them. Among one judge's rows they differ only by each row's own
+    error, which a flexible function would read back.
+    """
     if (learned := jackknife(equation, targets, "ridge")) is None:
         return None
-    projected, d = equation.projection.remove(targets), equation.n_treatments
+    theirs, d = equation.projection.remove(targets) - other, equation.n_treatments
+    excess = other - learned.predictions
+    excess *= 2 * theirs + excess
     for block in (slice(d), slice(d, -1)):
-        ours, theirs = (
-            np.sum((projected[:, block] - p[:, block]) ** 2, axis=1)
-            for p in (learned.predictions, other)
-        )
-        excess = equation.moments.weigh(ours - theirs)
-        if excess.sum() > np.sqrt(len(excess)) * excess.std():
+        by_row = equation.moments.weigh(excess[:, block].sum(axis=1))
+        if by_row.sum() > np.sqrt(len(by_row)) * by_row.std():
             return None
     return learned

@@ -103,6 +103,7 @@ def _telling_functions(learned: Learned, columns: Columns, *, outcome: bool) -> 
 def t_statistic(learned: Learned, instrument: Columns, target: Columns, noise: float) -> float:
     """The t statistic of an instrument for its target, allowing for ``noise`` in learning it."""
     moments, sandwich = learned.equation.moments, learned.equation.sandwich
+    instrument, target = moments.alone(instrument), moments.alone(target)
     size, moment = (float(moments.inner(instrument, each)) for each in (instrument, target))
     if size <= 0:
         return 0.0

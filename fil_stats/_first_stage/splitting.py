@@ -33,7 +33,8 @@ class Splitter:
 
     def draw(self) -> Ints:
         """A cell for each row. A block never straddles folds."""
-        blocks = self.rows.blocks or (np.arange(len(self.rows.targets)),)
+        if not (blocks := self.rows.blocks):
+            return self.rng.permutation(len(self.rows.targets)) % self.folds
         folds = [(self.rng.permutation(codes.max() + 1) % self.folds)[codes] for codes in blocks]
         return np.asarray(np.ravel_multi_index(folds, self.shape))
 
@@ -41,11 +42,11 @@ class Splitter:
         """For each cell, a regression on the rows that are in none of its folds."""
         if self.folds == 1:
             return [self._task(np.arange(len(labels)))]
-        tasks, folds = [], np.transpose(np.unravel_index(labels, self.shape))
-        for cell in np.ndindex(self.shape):
-            chosen = np.flatnonzero((folds != cell).all(axis=1))
+        tasks, folds = [], np.array(list(np.ndindex(self.shape)))
+        for cell in folds:
+            chosen = np.flatnonzero((folds != cell).all(axis=1)[labels])
             if len(chosen) < _FEWEST_ROWS:  # The kinds of block nearly coincide.
-                chosen = np.flatnonzero(folds[:, 0] != cell[0])
+                chosen = np.flatnonzero((folds[:, 0] != cell[0])[labels])
             if len(chosen) > _MAX_TRAINING_ROWS:
                 chosen = np.sort(self.rng.choice(chosen, _MAX_TRAINING_ROWS, replace=False))
             tasks.append(self._task(chosen))
@@ -71,7 +72,8 @@ class Splitter:
         groups = None if rows.groups is None else rows.groups[chosen]
         controls = None
         if basis.shape[1] > 1:
-            controls = basis[:, 1:] - np.average(basis[:, 1:], axis=0, weights=weights)
+            shares = np.ones(len(basis)) if weights is None else weights
+            controls = basis[:, 1:] - shares @ basis[:, 1:] / len(basis)
         if len(extra := self.targets.extra):
             added = np.arange(len(extra))
             targets = np.vstack([targets, extra - extra.mean(axis=0)])

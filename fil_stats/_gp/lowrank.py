@@ -20,8 +20,8 @@ from .._types import Floats, Ints
 from .kernels import KernelShape
 from .warp import Warp
 
-_SUMS_TOLERANCE = 1e-6
-_CURVE_TOLERANCE = 1e-9
+_SUMS_TOLERANCE = 1e-5
+_CURVE_TOLERANCE = 1e-8
 """The errors allowed on a grid, as shares of a function's range. Those in a sum mostly cancel."""
 
 
@@ -111,7 +111,7 @@ def moment_sums(
         normals = [np.random.default_rng(0).standard_normal(factor.rank) for factor in factors]
         return _evaluate(factors, normals, points, derivative, threads)
 
-    x, left = condense(x, left, draw, _SUMS_TOLERANCE)
+    x, left = condense(x, left, draw, _SUMS_TOLERANCE, partial(_in_lengthscales, factors))
     sums: dict[int, Floats] = {}
     with _quiet_blas(threads):
         for group, first in _by_warp(factors):
@@ -133,7 +133,7 @@ def evaluate(
     if len(coefficients) != len(factors):
         raise ValueError(f"{len(coefficients)} coefficient vectors for {len(factors)} factors")
     exact = partial(_evaluate, factors, coefficients, derivative=derivative, threads=threads)
-    return tabulate(exact, x, _CURVE_TOLERANCE)
+    return tabulate(exact, x, _CURVE_TOLERANCE, partial(_in_lengthscales, factors))
 
 
 def _evaluate(
@@ -172,6 +172,15 @@ def solve_batch(
     with _quiet_blas(threads):
         solved = _core.solve_batch(designs, response, variances, threads)
     return [Solution(*parts) for parts in solved]
+
+
+def _in_lengthscales(factors: Sequence[KernelFactor], x: Floats) -> Floats:
+    """One column of points on each of the factors' scales, over the shortest lengthscale there."""
+    columns = [
+        first.place(x) / min(factors[j].shape.lengthscale[0] for j in group)
+        for group, first in _by_warp(factors)
+    ]
+    return np.hstack([x[:, :0], *columns])
 
 
 def _by_warp(factors: Sequence[KernelFactor]) -> list[tuple[list[int], KernelFactor]]:

@@ -20,7 +20,7 @@ from .support import Accuracy, Support
 PILOT_ROWS = 50_000
 """The most rows that choose a resolution. With more, only a lack of fit can raise it."""
 _SMOOTH_LENGTH = 0.7
-_GRID_TOLERANCE = 1e-4
+_GRID_TOLERANCE = 1e-2
 """It can be loose, since any functions of the treatment would be valid in the components' place."""
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import row_blocks
+from .._linalg import by_column, row_blocks
 from .._types import Floats, Ints
 from .fieller import SlopeErrors
 from .lowrank import KernelFactor, evaluate, moment_sums
@@ -30,8 +30,9 @@ class Scaling:
     def of(cls, columns: Floats, weights: Floats | None = None) -> Scaling:
         if not columns.shape[1]:
             return cls(np.zeros(0), np.ones(0))
-        center = np.average(columns, axis=0, weights=weights)
+        total = by_column(np.add, columns) if weights is None else weights @ columns
         weights = np.ones(len(columns)) if weights is None else weights
+        center = total / weights.sum()
         squares = (weights[b] @ (columns[b] - center) ** 2 for b in row_blocks(*columns.shape))
         scale = np.sqrt(sum(squares) / weights.sum())
         return cls(center, np.where(scale > 0, scale, 1.0))

@@ -109,7 +109,7 @@ def covering_points(x: Floats) -> Floats:
     """
     if len(x) > _BULK_POINTS and x.shape[1] == 1:
         x = np.sort(x, axis=0)
-        x = np.vstack([x[_spaced(len(x), _BULK_POINTS)], x[:_TAIL_POINTS], x[-_TAIL_POINTS:]])
+        x = np.vstack([x[spaced(len(x), _BULK_POINTS)], x[:_TAIL_POINTS], x[-_TAIL_POINTS:]])
     elif len(x) > _BULK_POINTS:
         order = np.argpartition(x, (_TAIL_POINTS, len(x) - _TAIL_POINTS), axis=0)
         ends = np.concatenate([order[:_TAIL_POINTS], order[-_TAIL_POINTS:]]).ravel()
@@ -126,19 +126,24 @@ def typical_rows(x: Floats, count: int = _TYPICAL_POINTS) -> Ints:
     """Rows evenly spaced in sorted order: a sample that does not depend on the rows' order."""
     if len(x) <= count:
         return np.arange(len(x))
-    # One column sorts many times faster than several, which are needed only to break its ties.
-    is_enough = x.shape[1] == 1 or np.diff(np.sort(x[:, -1])).all()
-    return (np.argsort(x[:, -1]) if is_enough else np.lexsort(x.T))[_spaced(len(x), count)]
+    return sorted_order(list(x.T))[spaced(len(x), count)]
+
+
+def sorted_order(columns: Sequence[Floats]) -> Ints:
+    """By the last column. Sorting by the others too is far slower, and needed only for its ties."""
+    is_enough = len(columns) == 1 or np.diff(np.sort(columns[-1])).all()
+    return np.argsort(columns[-1]) if is_enough else np.lexsort(columns)
 
 
 def typical_points(x: Floats) -> Floats:
     """``x`` at its `typical_rows`. Sorting one column is faster than finding its order."""
     if x.shape[1] == 1 and len(x) > _TYPICAL_POINTS:
-        return np.sort(x, axis=0)[_spaced(len(x), _TYPICAL_POINTS)]
+        return np.sort(x, axis=0)[spaced(len(x), _TYPICAL_POINTS)]
     return x[typical_rows(x)]
 
 
-def _spaced(total: int, count: int) -> Ints:
+def spaced(total: int, count: int) -> Ints:
+    """The middles of ``count`` equal stretches of ``range(total)``."""
     return (2 * np.arange(count) + 1) * total // (2 * count)
 
 

@@ -8,10 +8,12 @@ further.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
 from .._gp.mixture import Mixture
+from .._memo import Memo
 from .._types import Floats
 from .anderson_rubin import AndersonRubin
 
@@ -43,7 +45,14 @@ class EffectDistribution:
     def deviation(self) -> Floats:
         return self.mixture.deviation
 
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
+
     def interval(self, alpha: float) -> Floats:
+        return self._memo.get("interval", partial(self._interval, alpha), alpha).copy()
+
+    def _interval(self, alpha: float) -> Floats:
         ends = self.mixture.interval(alpha)
         for j in range(len(self.steps) if self.test else 0):
             reach = self._reach(j, alpha, ends[j])

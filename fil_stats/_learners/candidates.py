@@ -98,7 +98,7 @@ def blend_weights(split: InnerSplit, candidates: Sequence[Candidate]) -> Floats:
     return weights
 
 
-def smooths_of(indices: Floats) -> Expansion:
+def _smooths_of(indices: Floats) -> Expansion:
     """Functions of one or two columns, as fine as their rows can support."""
     rows = np.arange(len(indices))
     scaler, columns = FeatureScaler.fit(indices, rows), np.arange(indices.shape[1])
@@ -106,5 +106,5 @@ def smooths_of(indices: Floats) -> Expansion:
 
 
 def _link(split: InnerSplit, index: RowFunction, unseen: Floats) -> Candidate:
-    linked = split.fit(split.regress(smooths_of(unseen), unseen, np.arange(len(unseen))), ridge)
+    linked = split.fit(split.regress(_smooths_of(unseen), unseen, np.arange(len(unseen))), ridge)
     return replace(linked, function=_Composed(index, linked.function))

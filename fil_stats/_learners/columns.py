@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._linalg import row_blocks
+from .._linalg import by_column, row_blocks
 from .._types import Features, Floats, Ints
 
 RowFunction: TypeAlias = "Callable[[Features, Ints], Floats]"
@@ -49,7 +49,8 @@ def in_blocks(function: RowFunction, features: Features, rows: Ints) -> Floats:
 
 def take_rows(features: Features, rows: Ints) -> Any:
     """A float64 copy of some rows: images flattened, sparse rows still sparse."""
-    block = features[rows].astype(np.float64, copy=False)
+    is_packed = isinstance(features, np.ndarray) and features.flags.c_contiguous
+    block = (features.take(rows, 0) if is_packed else features[rows]).astype(float, copy=False)
     return block.reshape(len(rows), count_columns(features))
 
 
@@ -111,7 +112,10 @@ def _dense_summary(features: Features, rows: Ints) -> tuple[Floats, Floats, Floa
         block -= origin
         total += np.ones(len(block)) @ block
         squares += np.einsum("ij,ij->j", block, block)
-        low, high = np.minimum(low, block.min(axis=0)), np.maximum(high, block.max(axis=0))
+        low, high = (
+            np.minimum(low, by_column(np.minimum, block)),
+            np.maximum(high, by_column(np.maximum, block)),
+        )
     mean = total / len(rows)
     return origin + mean, squares / len(rows) - mean**2, origin + low, origin + high
 

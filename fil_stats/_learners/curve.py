@@ -19,9 +19,9 @@ from .solvers import ridge
 from .validation import bounded, nuisance, unit_weights
 
 _KNOT_ROWS = 20_000
-_GRID_TOLERANCE = 1e-3
+_GRID_TOLERANCE = 0.03
 """For the square of the roughest function, which ridge all but ignores."""
-_CURVE_TOLERANCE = 1e-5
+_CURVE_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from .._data.limits import check_cells
 from .._data.records import Data
 from .._gp.nonlinear import NonlinearBasis, Resolution, count_smooth_components
 from .._gp.posterior import Points, Posterior, Scaling
-from .._gp.support import Support, typical_rows
+from .._gp.support import Support, sorted_order, spaced, typical_rows
 from .._types import Features, Floats, Ints
 from .dependence import Dependence
 from .projection import Projection
@@ -29,6 +29,10 @@ _MANY_GROUPS = 200
 _UNITS_PER_TARGET = 10
 _TARGET_CELLS = 10_000_000
 _KEPT_CELLS = 20_000_000
+
+
+def scale_controls(data: Data) -> Scaling:
+    return data.memo.get("control scaling", partial(Scaling.of, data.controls, data.weights))
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,7 @@ class LocalEquation(Equation):
 
     @classmethod
     def _of(cls, data: Data, threads: int, rows: Ints | slice) -> LocalEquation:
-        inputs, controls = (Scaling.of(x, data.weights) for x in (data.treatment, data.controls))
+        inputs, controls = Scaling.of(data.treatment, data.weights), scale_controls(data)
         labels = data.groups if data.times is None else (data.times,)
         factors = data.absorbed, data.coded
         moments = RowMoments(inputs(data.treatment), data.weights, labels, threads, *factors).take(
@@ -203,12 +207,14 @@ class LocalEquation(Equation):
 
     def _subsample(self, count: int) -> tuple[Self, Ints]:
         nobs = self.moments.nobs
-        codes = max(self.moments.absorbed, key=np.max, default=np.zeros(nobs, dtype=np.intp))
+        codes = max(self.moments.absorbed, key=np.max, default=np.zeros(1, dtype=np.intp))
         if (wanted := (int(codes.max()) + 1) * count // nobs) < _MANY_GROUPS:
-            rows = np.sort(typical_rows(np.column_stack([self.outcome, self.inputs]), count))
+            sort = partial(sorted_order, [self.outcome, *self.inputs.T])
+            rows = np.sort(self.support.memo.get("order", sort, self.outcome)[spaced(nobs, count)])
         else:
             means = np.bincount(codes, self.outcome + self.inputs[:, 0]) / np.bincount(codes)
-            rows = np.flatnonzero(np.isin(codes, typical_rows(means[:, None], wanted)))
+            chosen = np.bincount(typical_rows(means[:, None], wanted), minlength=len(means))
+            rows = np.flatnonzero((chosen > 0)[codes])
         return self.take(rows), rows
 
     def with_added(self, columns: Floats) -> Self:
@@ -217,11 +223,10 @@ class LocalEquation(Equation):
             return self
         return replace(self, projection=self.projection.extended(columns))
 
-    def with_terms(self, terms: Callable[[Floats], Floats]) -> Self:
-        """`with_added` of some terms of the controls, which are worked out once."""
-        projection = self._keep(
-            "terms", lambda: self.with_added(terms(self.raw_controls)).projection, terms
-        )
+    def with_terms(self, terms: Callable[[Floats], Floats], of: Floats | None = None) -> Self:
+        """`with_added` of terms of some columns, by default the controls. It is worked out once."""
+        columns = self.raw_controls if of is None else of
+        projection = self._keep("terms", lambda: self.with_added(terms(columns)).projection, terms)
         return replace(self, projection=projection)
 
     def with_modifiers(self, modifiers: Floats, main_effects: Floats) -> LocalEquation:
@@ -302,4 +307,9 @@ class LocalEquation(Equation):
         return self.sieve(self.instruments[self.rows])
 
     def raw_products(self, columns: Floats) -> Floats:
-        return np.asarray(self.instruments[self.rows].T @ self.moments.weigh(columns)).T
+        if columns.flags.writeable:
+            return self._raw_products(columns)
+        return self._keep("raw products", partial(self._raw_products, columns), columns)
+
+    def _raw_products(self, columns: Floats) -> Floats:
+        return np.asarray(self.moments.weigh(columns).T @ self.instruments[self.rows])

@@ -72,6 +72,10 @@ class Moments(ABC):
     ) -> Floats:
         """``T'T``, where T has each group's totals of the scores ``W block * residuals``."""
 
+    def alone(self, column: Columns) -> Columns:
+        """One column of a table, made quick to read several times."""
+        return column
+
     def mean_square(self, column: Columns) -> float:
         return max(float(self.inner(column, column)), 0.0) / self.nobs
 
@@ -177,6 +181,9 @@ class RowMoments(Moments):
 
     def stack(self, blocks: Sequence[Floats]) -> Floats:
         return stack(blocks)
+
+    def alone(self, column: Floats) -> Floats:
+        return np.ascontiguousarray(column)
 
     def weigh(self, columns: Floats) -> Floats:
         """Rows times their weights."""

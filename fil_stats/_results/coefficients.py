@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 import pandas as pd
 
@@ -177,9 +175,9 @@ class CoefficientTable:
     def _posterior(self) -> AnyPosterior:
         return self._fit.posterior
 
-    @cached_property
+    @property
     def _coefficients(self) -> EffectDistribution:
-        return self._fit.distribution(self._fit.coefficients)
+        return self._fit.coefficient_distribution
 
     def _by_name(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._fit.names)

@@ -17,7 +17,7 @@ from .._inference.control_checks import INDEPENDENCE
 from .._inference.hypothesis import HypothesisTest
 from .._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
 from .._options import check_alpha, check_choice, check_count
-from .._runtime import Runtime, count_threads
+from .._runtime import count_threads
 from .._storage.files import write_fit
 from .._types import Floats
 from .averages import average_effect
@@ -193,8 +193,7 @@ class Results(Restrictions, TableSource):
         """Tables of the fit and its diagnostics, with what to distrust, as text, HTML or LaTeX."""
         from .summary import build_summary
 
-        with Runtime(count_threads()).limit_threads():
-            return build_summary(self._fit, check_alpha(alpha))
+        return build_summary(self._fit, check_alpha(alpha))
 
     def plot(
         self,

@@ -20,12 +20,14 @@ _UNIDENTIFIED = ["not identified", "", "", "", "", ""]
 
 def build_summary(fit: Fit, alpha: float) -> NPIVSummary:
     """``tables`` begins as in statsmodels, and the printed text begins with the cautions."""
-    slices = Slices(fit)
-    model = SummaryTable("Nonparametric instrumental variables", list(model_rows(fit)))
-    coefficients = _coefficient_table(fit, slices, alpha)
-    curves = [_curve_table(curve, alpha) for curve in curve_tables(fit, slices, alpha)]
-    compared = [_comparison_table(fit, each, alpha) for each in comparisons(fit, alpha)]
-    stages, (tests, cautions) = _stage_tables(fit), diagnostic_tables(fit, alpha)
+    with fit.runtime.limit_threads():
+        fit.prepare_report()
+        slices = Slices(fit)
+        model = SummaryTable("Nonparametric instrumental variables", list(model_rows(fit)))
+        coefficients = _coefficient_table(fit, slices, alpha)
+        curves = [_curve_table(curve, alpha) for curve in curve_tables(fit, slices, alpha)]
+        compared = [_comparison_table(fit, each, alpha) for each in comparisons(fit, alpha)]
+        stages, (tests, cautions) = _stage_tables(fit), diagnostic_tables(fit, alpha)
     summary = NPIVSummary([model, coefficients, *curves, *compared, *stages, tests, cautions])
     summary.leading = [cautions, model, *compared]
     return summary

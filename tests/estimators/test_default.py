@@ -264,21 +264,26 @@ def test_bad_model_options_list_the_choices(option, value):
 
 def test_progress_bars_show_only_when_asked(capsys):
     model = fil.NPIV(*simulate())
-    model.fit()
+    model.fit().summary()
     assert not capsys.readouterr().err
-    model.fit(progress=True)
-    assert "splits" in capsys.readouterr().err
+    results, shown = model.fit(progress=True), capsys.readouterr().err
+    assert "Fit" in shown
+    assert "splits" in shown
+    results.summary()
+    assert "Summary" in capsys.readouterr().err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs an interval timer")
-def test_an_interrupt_stops_a_fit_and_restores_the_threads():
+@pytest.mark.parametrize("in_summary", [False, True])
+def test_an_interrupt_stops_the_work_and_restores_the_threads(in_summary):
     model = fil.NPIV(*simulate(300_000))
+    work = model.fit(n_jobs=1).summary if in_summary else lambda: model.fit(n_jobs=1)
     before = threadpool_info()
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, 0.05)
+    signal.setitimer(signal.ITIMER_REAL, 0.005)
     try:
         with pytest.raises(KeyboardInterrupt):
-            model.fit(n_jobs=1)
+            work()
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, previous)

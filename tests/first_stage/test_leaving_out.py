@@ -30,6 +30,16 @@ def test_the_closed_form_equals_refitting_without_each_row():
     np.testing.assert_allclose(found, (expected - expected.mean()) * 59 / 60, atol=1e-9)
 
 
+def test_judges_identify_a_bend_even_when_the_confounder_is_all_of_the_noise():
+    rng = np.random.default_rng(2)
+    judge, u = rng.integers(80, size=4000), rng.normal(size=4000)
+    x = 0.8 * rng.normal(size=80)[judge] + u
+    results = fil.NPIV(0.3 * x**2 + u, x, np.eye(80)[judge][:, 1:]).fit()
+    bend = results.contrast([0.0, 0.0], [-1.5, 1.5])
+    assert np.all(np.abs(bend.predicted_mean - 0.3 * 1.5**2) < 3 * bend.se_mean)
+    assert bend.conf_int()[:, 0].min() > 0
+
+
 @pytest.fixture(scope="module")
 def cases():
     rng = np.random.default_rng(0)
