@@ -15,6 +15,7 @@ from distributed import Client, LocalCluster
 
 import fil_stats as fil
 
+CONTROLS, LEVELS = 5, 1000
 GRID = np.linspace(-2.5, 2.5, 101)
 # Dask's own setting makes glibc return each temporary array to the system, which is slow.
 MALLOC = {"MALLOC_TRIM_THRESHOLD_": 2**26, "MALLOC_MMAP_THRESHOLD_": 2**25}
@@ -24,10 +25,13 @@ def write_file(path: Path, number: int, rows: int, dim: int) -> None:
     """The curve is sin(x). Three of the instruments move x, two of them together."""
     rng = np.random.default_rng(number)
     z = rng.standard_normal((dim, rows))
-    confounder, control, noise = rng.standard_normal((3, rows))
-    x = z[0] + np.tanh(z[1] * z[2]) + 0.3 * control + 0.5 * confounder
-    y = np.sin(x) + 0.5 * control + confounder + 0.3 * noise
-    columns = {"y": y, "x": x, "w": control} | {f"z{j}": column for j, column in enumerate(z)}
+    confounder, noise, *controls = rng.standard_normal((2 + CONTROLS, rows))
+    level = rng.integers(LEVELS, size=rows)
+    shift = np.sum(controls, axis=0) / CONTROLS**0.5 + np.linspace(-1, 1, LEVELS)[level]
+    x = z[0] + np.tanh(z[1] * z[2]) + 0.3 * shift + 0.5 * confounder
+    y = np.sin(x) + 0.5 * shift + confounder + 0.3 * noise
+    columns = {"y": y, "x": x, "level": level} | {f"z{j}": column for j, column in enumerate(z)}
+    columns |= {f"w{j}": column for j, column in enumerate(controls)}
     pd.DataFrame(columns).to_parquet(path, compression=None, use_dictionary=False)
 
 
@@ -49,7 +53,8 @@ def main() -> None:
     add("--cap", type=float, default=1.5, help="each worker's memory limit, in GB")
     add("--folder", type=Path, help="where to make the temporary folder of files")
     args = parser.parse_args()
-    formula = f"y ~ w + [x ~ {' + '.join(f'z{j}' for j in range(args.dim))}]"
+    controls = " + ".join(f"w{j}" for j in range(CONTROLS))
+    formula = f"y ~ {controls} | level | x ~ {' + '.join(f'z{j}' for j in range(args.dim))}"
 
     with (
         dask.config.set({f"distributed.nanny.pre-spawn-environ.{k}": v for k, v in MALLOC.items()}),

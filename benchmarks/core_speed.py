@@ -78,8 +78,14 @@ def numpy_svd_solves(designs, response):
     return means, log_likelihood, roots
 
 
+def sums_by_row(factors, x, left, threads=1):
+    """As with several treatments or modifiers, which have no grid."""
+    specs = [(factor.shape.spec, factor.pivots, factor.cholesky) for factor in factors]
+    return _core.moment_sums(specs, x, left, None, threads)
+
+
 def report_sums(factors, x, left, repeats):
-    core = partial(moment_sums, factors, x, left)
+    core = partial(sums_by_row, factors, x, left)
     for found, expected in zip(core(), numpy_moment_sums(factors, x, left, 1024), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max())
     seconds = best_time(core, repeats)
@@ -87,20 +93,28 @@ def report_sums(factors, x, left, repeats):
         best_time(partial(numpy_moment_sums, factors, x, left, block), min(repeats, 2))
         for block in (256, 1024, 4096)
     )
-    print(f"moment sums: {seconds:.3f} s, {baseline / seconds:.1f}x blocked NumPy")
+    print(f"moment sums, row by row: {seconds:.3f} s, {baseline / seconds:.1f}x blocked NumPy")
 
     square = np.ones((1000, 1000))
     peak = 2e9 / best_time(lambda: square @ square, repeats)
     flops = 2 * left.size * sum(factor.rank for factor in factors)
     # The products are fused with the kernel, so they are timed by what more columns add.
     wide = np.hstack([left] * 3)
-    products = (best_time(partial(moment_sums, factors, x, wide), repeats) - seconds) / 2
+    products = (best_time(partial(sums_by_row, factors, x, wide), repeats) - seconds) / 2
     print(
         f"  of dgemm's {peak / 1e9:.0f} GFLOP/s: products alone {flops / products / peak:.0%},"
         f" with the kernel's time counted {flops / seconds / peak:.0%}"
     )
     one, two = (best_time(partial(core, threads=t), repeats, 1, time.perf_counter) for t in (1, 2))
     print(f"  second thread: {one / two:.2f}x")
+
+    on_grid = partial(moment_sums, factors, x, left)
+    gap = max(np.abs(a - b).max() / np.abs(b).max() for a, b in zip(on_grid(), core(), strict=True))
+    seconds = best_time(on_grid, repeats)
+    print(
+        f"moment sums, on a grid: {seconds:.3f} s, {baseline / seconds:.0f}x blocked NumPy, as if"
+        f" at {flops / seconds / peak:.0%} of dgemm's rate; they differ by {gap:.0e}"
+    )
 
 
 def report_solves(designs, response, repeats):

@@ -54,15 +54,6 @@ x = z[:, 0] + 0.3 * z[:, 1:5].sum(axis=1) + u
 y = np.sin(x) + 2 * u
 fil.NPIV(y[:2000], x[:2000], z[:2000]).fit()
 """
-_PANEL = """
-import numpy as np, pandas as pd, fil_stats as fil, formulaic
-rng = np.random.default_rng(0)
-d = pd.DataFrame(rng.standard_normal(({units} * 10, 4)), columns=["z", "z2", "w", "u"])
-d["id"], d["year"] = np.divmod(np.arange(len(d)), 10)
-own = rng.standard_normal({units})[d.id]
-d["x"] = d.z + 0.5 * d.z2 + own + d.u
-d["y"] = np.sin(d.x) + d.w + own + d.year / 5 + d.u
-"""
 _READY_MATRICES = """
 from linearmodels import IV2SLS
 years = pd.get_dummies(data.yob, dtype=float)
@@ -85,16 +76,6 @@ def many_rows(_args: Namespace) -> Row:
         for rows in (2_000_000, 200_000)
     )
     return _versus_measured("two million rows by 20 instruments", ours, "a tenth of them", tenth)
-
-
-def panel(_args: Namespace) -> Row:
-    """A curve with unit and year effects, clustered by unit, and its summary."""
-    work = (
-        "fil.NPIV.from_formula('y ~ w | id + year | x ~ z + z2', d)"
-        ".fit(cov_type='cluster', groups='id').summary()"
-    )
-    ours, tenth = (_measure(_PANEL.format(units=units), work) for units in (100_000, 10_000))
-    return _versus_measured("100,000 units over 10 periods", ours, "a tenth of them", tenth)
 
 
 def ak91(args: Namespace) -> Row:
@@ -128,8 +109,11 @@ def second_stage(args: Namespace) -> Row:
     settings, equation = Settings(), LocalEquation.of(data, Dependence())
     stage = learn_instruments(make_backend(data, settings, Runtime()), equation, for_a_line=False)
 
+    @Runtime(count_threads()).limit_threads()
     def solve() -> tuple[list[KernelPrior], Posterior]:
-        fresh = replace(equation, support=replace(equation.support))
+        # Copies of these two have forgotten what they worked out.
+        support, projection = replace(equation.support), replace(equation.projection)
+        fresh = replace(equation, support=support, projection=projection)
         fresh = replace(fresh, resolution=choose_resolution(fresh, 0))
         families = list_families(fresh, None, "linear")
         priors = weigh_kernels(families, fresh, stage.sample_instruments, settings)
@@ -189,7 +173,6 @@ def whole_fit(args: Namespace) -> Row:
 PARTS: dict[str, Callable[[Namespace], Row]] = {
     "memory": peak_memory,
     "rows": many_rows,
-    "panel": panel,
     "ak91": ak91,
     "import": import_time,
     "engel": engel,

@@ -73,28 +73,41 @@ class _Grid:
 
     @classmethod
     def of(cls, x: Floats) -> _Grid | None:
-        """Half the edges are evenly spaced in rank and half in value. None if it would not pay."""
+        """None where it would not pay."""
         if x.ndim != 2 or len(x) < _FEWEST_ROWS:
             return None
-        keys = x[:, 0] if x.shape[1] == 1 else x @ np.random.default_rng(0).random(x.shape[1])
-        ends, count = np.array([keys.min(), keys.max()]), min(int(2 * len(x) ** 0.5), _MOST_CELLS)
-        if not 0 < float(ends[1]) - float(ends[0]) < np.inf:
+        count = min(int(2 * len(x) ** 0.5), _MOST_CELLS)
+        grid = cls._of_values(x, count * ORDER)
+        return grid or (cls._of_stretches(x[:, 0], count) if x.shape[1] == 1 else None)
+
+    @classmethod
+    def _of_values(cls, x: Floats, most: int) -> _Grid | None:
+        mixing = np.r_[1.0, np.random.default_rng(0).random(x.shape[1] - 1)]
+        sample = np.einsum("ij,j->i", x[:: len(x) // (most + 1)][: most + 1], mixing)
+        sample.sort()
+        if np.all(sample[1:] != sample[:-1]):
             return None
-        sample = np.sort(np.r_[keys[:: 1 + len(x) // _SAMPLED_ROWS], ends])
-        few = count * ORDER
-        if np.count_nonzero(np.diff(sample)) < few and len(values := np.unique(keys)) <= few:
-            codes = Cells.between(keys, values).codes + (keys == values[-1])
-            points = np.empty((len(values), x.shape[1]))
-            points[codes] = x
-            is_exact = x.shape[1] == 1 or np.array_equal(points[codes], x)
-            return cls(Cells(codes, len(values)), points) if is_exact else None
-        if x.shape[1] > 1:
+        values = np.unique(keys := x @ mixing)
+        if not (1 < len(values) <= most and np.isfinite(values).all()):
             return None
+        codes = Cells.between(keys, values).codes + (keys == values[-1])
+        points = np.empty((len(values), x.shape[1]))
+        points[codes] = x
+        is_exact = x.shape[1] == 1 or np.array_equal(points[codes], x)
+        return cls(Cells(codes, len(values)), points) if is_exact else None
+
+    @classmethod
+    def _of_stretches(cls, x: Floats, count: int) -> _Grid | None:
+        """Half the edges are evenly spaced in rank, and half in value."""
+        low, high = float(x.min()), float(x.max())
+        if not 0 < high - low < np.inf:
+            return None
+        sample = np.sort(np.r_[x[:: 1 + len(x) // _SAMPLED_ROWS], low, high])
         by_rank = np.linspace(0, len(sample) - 1, count // 2).astype(np.intp)
-        by_value = sample.searchsorted(np.linspace(ends[0], ends[1], count // 2)[:-1])
+        by_value = sample.searchsorted(np.linspace(low, high, count // 2)[:-1])
         edges = np.unique(sample[np.r_[by_rank, by_value]])
         points = edges[:-1, None] + np.diff(edges)[:, None] * (np.r_[_NODES, 0] + 1) / 2
-        return cls(Cells.between(keys, edges), points.reshape(-1, 1))
+        return cls(Cells.between(x, edges), points.reshape(-1, 1))
 
     def fit(
         self, values: Floats, tolerance: float, scales: Function | None

@@ -46,12 +46,13 @@ def _member(name: str) -> ZipInfo:
 
 
 class Archive:
-    """An open file. Reading it never takes more memory than the file is long."""
+    """An open file. Reading it takes memory in proportion to its length, whatever it claims."""
 
     def __init__(self, file: BinaryIO) -> None:
         length = file.seek(0, io.SEEK_END)
         self._zip = ZipFile(file)
         self._arrays: dict[str, NDArray[Any]] = {}
+        self._widened: dict[tuple[str, str], NDArray[Any]] = {}
         self._length = self._unread = length
 
     def manifest(self) -> Any:
@@ -66,6 +67,14 @@ class Archive:
             if max(array.shape, default=0) > self._length:  # An empty array can claim any side.
                 raise ValueError(f"{name} has the shape {array.shape}, too large for the file")
         return self._arrays[name]
+
+    def widened(self, name: str, dtype: str) -> NDArray[Any]:
+        """An array of integers as ``dtype``. However often it is named, it is copied once."""
+        if (name, dtype) not in self._widened:
+            if (array := self.array(name)).dtype.kind != "i":
+                raise ValueError(f"{name} holds {array.dtype} values, not integers")
+            self._widened[name, dtype] = array.astype(dtype)
+        return self._widened[name, dtype]
 
     def _read(self, name: str) -> NDArray[np.uint8]:
         """A member's bytes. Reading to its end makes zipfile verify the checksum."""

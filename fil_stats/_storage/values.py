@@ -16,6 +16,8 @@ from .index import index_from_parts, index_to_parts
 from .schema import RECORDS
 
 _NAMES = {record.cls: name for name, record in RECORDS.items()}
+_WIDE = ("float64", "int64")
+_WORTH_NARROWING = 1000
 
 
 class Packer:
@@ -24,6 +26,7 @@ class Packer:
     def __init__(self) -> None:
         self.arrays: dict[str, NDArray[Any]] = {}
         self._members: dict[int, str] = {}
+        self._alive: list[NDArray[Any]] = []  # So that no other array takes one's id.
 
     def pack(self, value: Any) -> Any:
         if isinstance(value, np.generic):
@@ -35,13 +38,31 @@ class Packer:
         if isinstance(value, tuple | list):
             return [self.pack(item) for item in value]
         if isinstance(value, np.ndarray) and is_storable(value):
-            name = self._members.setdefault(id(value), f"arrays/{len(self.arrays)}.npy")
-            self.arrays[name] = value
-            return {"type": "array", "value": name}
+            if id(value) not in self._members:
+                self._members[id(value)] = name = f"arrays/{len(self.arrays)}.npy"
+                self.arrays[name] = _narrowed(value)
+                self._alive.append(value)
+            name = self._members[id(value)]
+            return {
+                "type": "array" if self.arrays[name] is value else value.dtype.name,
+                "value": name,
+            }
         if isinstance(value, Encoder):
             return {"type": "encoder", "value": value.to_json()}
         kind, parts = _take_apart(value)
         return {"type": kind, "value": {key: self.pack(part) for key, part in parts.items()}}
+
+
+def _narrowed(array: NDArray[Any]) -> NDArray[Any]:
+    """A long array of whole numbers, such as dummies or codes, in the fewest bytes that hold it."""
+    if array.dtype.name not in _WIDE or array.size < _WORTH_NARROWING:
+        return array
+    low, high = array.min(), array.max()
+    for kind in (np.int8, np.int16, np.int32):
+        if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max:
+            narrow = array.astype(kind)
+            return narrow if np.array_equal(narrow, array) else array
+    return array
 
 
 def _take_apart(value: Any) -> tuple[str, dict[str, Any]]:
@@ -68,6 +89,8 @@ def unpack(stored: Any, archive: Archive) -> Any:
         return float(value)
     if kind == "array":
         return archive.array(value)
+    if kind in _WIDE:
+        return archive.widened(value, kind)
     if kind == "encoder":
         return Encoder.from_json(value)
     if kind not in ("dict", "index", "csr", *RECORDS):

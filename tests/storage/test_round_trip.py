@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import io
 import pickle
 import subprocess
 import sys
@@ -227,3 +228,13 @@ def test_loading_and_predicting_do_not_import_torch(tmp_path):
     command = [sys.executable, "-c", script, str(tmp_path / "fit.fil")]
     output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
     assert float(output) == pytest.approx(results.predict([0.5])[0])
+
+
+def test_whole_numbers_are_saved_in_few_bytes_and_come_back_as_they_were():
+    dummies = np.eye(40)[np.arange(N) % 40][:, 1:]
+    results = model(np.c_[dummies, 300 * table().z.round()]).fit()
+    content, whole = dumps(results), results._fit.data.instruments
+    np.testing.assert_array_equal(loads(content)._fit.data.instruments, whole, strict=True)
+    members = np.load(io.BytesIO(content))
+    stored = [members[name] for name in members if name.startswith("arrays")]
+    assert [each.dtype for each in stored if each.shape == whole.shape] == [np.int16]
