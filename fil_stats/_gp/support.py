@@ -149,6 +149,8 @@ def spaced(total: int, count: int) -> Ints:
 
 def is_saturated(x: Floats) -> bool:
     """Whether a straight line passes through any values at the distinct rows of ``x``."""
+    if len(x) > _TYPICAL_POINTS and not is_saturated(x[:_TYPICAL_POINTS]):
+        return False
     for _ in range(x.shape[1] + 1):
         x = x[np.any(x != x[:1], axis=1)]
     return not len(x)

@@ -159,7 +159,8 @@ def design_effect(design: Regressors, task: Task) -> float:
     sample = bounded(task, _DESIGN_EFFECT_ROWS)
     assert sample.groups is not None
     rng = np.random.default_rng(0)
-    mixing = rng.standard_normal((count_columns(task.features), _DESIGN_EFFECT_MIXTURES))
+    width = count_columns(task.features)
+    mixing = rng.standard_normal((width, _DESIGN_EFFECT_MIXTURES if width > 1 else 1))
     blocks = row_blocks(len(sample.rows), entries_per_row(task.features))
     scores = np.vstack([design(task.features, sample.rows[part]) @ mixing for part in blocks])
     scores = (scores - scores.mean(axis=0)) * (sample.targets[:, :1] - sample.targets[:, 0].mean())
