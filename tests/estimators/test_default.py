@@ -276,7 +276,7 @@ def test_progress_bars_show_only_when_asked(capsys):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs an interval timer")
 @pytest.mark.parametrize("in_summary", [False, True])
 def test_an_interrupt_stops_the_work_and_restores_the_threads(in_summary):
-    model = fil.NPIV(*simulate(300_000))
+    model = fil.NPIV(*simulate(100_000))
     work = model.fit(n_jobs=1).summary if in_summary else lambda: model.fit(n_jobs=1)
     before = threadpool_info()
     previous = signal.signal(signal.SIGALRM, signal.default_int_handler)

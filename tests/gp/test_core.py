@@ -14,7 +14,7 @@ import pytest
 
 from fil_stats import _core
 from fil_stats._gp.kernels import KernelShape
-from fil_stats._gp.lowrank import factorize, moment_sums
+from fil_stats._gp.lowrank import factorize
 
 
 def test_stub_matches_the_bindings():
@@ -58,9 +58,10 @@ def test_ctrl_c_stops_a_long_sum(threads, request):
     # One value repeated takes no memory. Only a sum that ran to the end could report the NaN,
     # and the timer can only fire if the GIL is free.
     x, left = np.broadcast_to(1.0, (10**9, 1)), np.broadcast_to(np.nan, (10**9, 1))
+    spec = factor.shape.spec, factor.pivots, factor.cholesky
     timer = threading.Timer(0.2, _thread.interrupt_main)
     timer.start()
     with pytest.raises(KeyboardInterrupt) as caught:
-        moment_sums([factor], x, left, threads=threads)
+        _core.moment_sums([spec], x, left, None, threads)
     timer.join()
     assert caught.value.__context__ is None

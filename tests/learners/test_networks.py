@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
+from torch.optim.adamw import adamw
 
 from fil_stats._learners import MLP, ConvNet, check_device, paper_network
 from fil_stats._learners.networks.architectures import Convolutional, Dense
@@ -24,16 +25,17 @@ def test_the_optimiser_is_torchs_adamw():
     generator = torch.Generator().manual_seed(0)
     ours = Dense(MLP(hidden=(5,)), 3, 2, 1, generator)
     theirs, batch = deepcopy(ours), torch.randn(1, 20, 3, generator=generator)
-    optimiser, reference = (
-        AdamW(ours, 0.1),
-        torch.optim.AdamW(theirs.parameters(), 0.01, weight_decay=0.1),
-    )
+    optimiser, weights = AdamW(ours, 0.1), list(theirs.parameters())
+    # torch's class would import its compiler, which takes seconds.
+    means, squares = ([torch.zeros_like(each) for each in weights] for _ in range(2))
+    state = means, squares, [], [torch.zeros(()) for _ in weights]
+    options = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "amsgrad": False, "maximize": False}
     for _ in range(10):
         outputs = ours(batch)
         optimiser.step(outputs, 2 * outputs.detach(), 0.01)
-        reference.zero_grad()
-        theirs(batch).square().sum().backward()
-        reference.step()
+        slopes = list(torch.autograd.grad(theirs(batch).square().sum(), weights))
+        with torch.no_grad():
+            adamw(weights, slopes, *state, lr=0.01, weight_decay=0.1, **options)
     torch.testing.assert_close(ours(batch), theirs(batch))
 
 
