@@ -134,13 +134,18 @@ def published(name: str, folder: Path) -> Problem:
     if name in studies.STUDIES:
         study = studies.STUDIES[name]
         formula = re.sub(r" \+ \[(.*)\]", r" | \1", study.formula)
-        # pyfixest takes one treatment, so it goes without any second one.
-        line = re.sub(r"(\| \S+) \+ \S+ ~", r"\1 ~", formula)
+        # pyfixest takes one treatment, so it goes without any second one and its instrument.
+        line = re.sub(r"(\| \S+) \+ \S+ (~ \S+) \+ \S+$", r"\1 \2", formula)
         data = study.load(folder / "studies")
         return Problem(data, formula, study.options, {"weights": study.weights}, line)
     own = real_data.STUDIES[name]
     formula = f"{own.outcome} ~ {own.controls} | {own.treatment} ~ {own.instruments}"
-    return Problem(own.load(folder), formula)
+    data = own.load(folder)
+    # pyfixest refuses an instrument that names a control, so it gets each interaction as a factor.
+    crossed = re.compile(r"C\((\w+)\):C\((\w+)\)")
+    for a, b in crossed.findall(formula):
+        data[f"{a}_{b}"] = data.groupby([a, b]).ngroup().where(data[a] != data[a].min(), 0)
+    return Problem(data, formula, line=crossed.sub(r"C(\1_\2)", formula))
 
 
 def race(make: Callable[[], Problem], turns: int, *, alone: bool) -> dict[str, object]:
