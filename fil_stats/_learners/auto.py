@@ -229,7 +229,7 @@ class _Contest:
         split, errors = self.split, candidate.errors
         explained = split.total - candidate.left
         leading = errors[:, :_SEARCHED_TARGETS] / np.sqrt(max(np.trace(explained), 1e-12))
-        mixing = predictable_mixing(split.total, candidate.left, split.units)[:, :1]
+        mixing = predictable_mixing(split, candidate)[:, :1]
         return np.hstack(
             [leading, errors @ mixing / np.sqrt(np.diag(mixing.T @ explained @ mixing))]
         )

@@ -22,15 +22,16 @@ _COLLINEAR = 1e-4
 _BLEND_STEPS = 10
 
 
-def predictable_mixing(total: Floats, left: Floats, units: float) -> Floats:
-    """The combinations of targets that are predicted best, from their covariance and the errors'.
+def predictable_mixing(split: InnerSplit, candidate: Candidate) -> Floats:
+    """The combinations of targets that ``candidate`` predicts best, one in each column.
 
     These are canonical variates. The treatment and the outcome share the confounder, so some
     combination nearly cancels it, and shows what the instruments do through far less noise.
     """
+    total, units = split.total, len(split.folds) / split.effect
     norms = np.sqrt(np.diagonal(total)).clip(1e-150)
     root = inverse_root(total / np.outer(norms, norms), _COLLINEAR) / norms[:, None]
-    shares, vectors = np.linalg.eigh(root.T @ left @ root)
+    shares, vectors = np.linalg.eigh(root.T @ candidate.left @ root)
     explained = 1 - shares[:_MAX_INDICES]
     kept = explained > max(_INDEX_EVIDENCE / units, _INDEX_SHARE * explained.max(initial=0.0))
     mixing = root @ vectors[:, :_MAX_INDICES][:, kept]
@@ -70,13 +71,13 @@ def fit_through_index(
     split: InnerSplit, regression: Regression, solver: Solver, pilot: Candidate
 ) -> Candidate | None:
     """Regress the variates that ``pilot`` predicts best, then the targets on smooths of them."""
-    mixing = predictable_mixing(split.total, pilot.left, split.units)
+    mixing = predictable_mixing(split, pilot)
     return _link(split, *split.solve(regression, solver, mixing)[:2]) if mixing.shape[1] else None
 
 
 def smooth(split: InnerSplit, pilot: Candidate) -> Candidate | None:
     """Regress the targets on smooths of the variates that ``pilot`` predicts best."""
-    mixing = predictable_mixing(split.total, pilot.left, split.units)
+    mixing = predictable_mixing(split, pilot)
     if not mixing.shape[1]:
         return None
     return _link(split, _Mixed(pilot.function, mixing), pilot.unseen @ mixing)

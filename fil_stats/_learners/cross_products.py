@@ -116,8 +116,13 @@ def stored_products(
     parts = [
         _sum_products(design, task, np.flatnonzero(folds == k)) for k in range(folds.max() + 1)
     ]
+    return [partial_out(sums, task, effect) for sums in leaving_out(parts)]
+
+
+def leaving_out(parts: list[Floats]) -> list[Floats]:
+    """The sum without each part in turn and, last, of them all."""
     total = np.sum(parts, axis=0)
-    return [partial_out(sums, task, effect) for sums in [*(total - p for p in parts), total]]
+    return [*(total - part for part in parts), total]
 
 
 def implicit_products(

@@ -12,7 +12,7 @@ import numpy as np
 from .._tall import inner
 from .._types import Features, Floats, Ints
 from .columns import RowFunction, in_blocks
-from .cross_products import CrossProducts, Regressors, nuisance_root, partial_out
+from .cross_products import CrossProducts, Regressors, leaving_out, nuisance_root, partial_out
 from .linear import Affine, mean_target
 from .protocol import Task
 from .solvers import Solver
@@ -63,9 +63,7 @@ class InnerSplit:
         known = np.hstack([self.basis, task.targets])
         self._known = [known.take(held, axis=0) for held in self.held]
         self._bases = [each[:, : self.basis.shape[1]] for each in self._known]
-        self._sums = _leaving_out(
-            [self._inner(j, each, each) for j, each in enumerate(self._known)]
-        )
+        self._sums = leaving_out([self._inner(j, each, each) for j, each in enumerate(self._known)])
         self._roots = [nuisance_root(sums, task) for sums in self._sums]
         self.targets = self.adjust([task.targets] * len(self.held))
         self.probes = self.adjust([probes_of(task)] * len(self.held))
@@ -93,7 +91,7 @@ class InnerSplit:
             weighted = own if self.task.weights is None else own * self.weights[held, None]
             parts.append(np.vstack([known.T @ weighted, own.T @ weighted]))
         products = []
-        for sums, part, root in zip(self._sums, _leaving_out(parts), self._roots, strict=True):
+        for sums, part, root in zip(self._sums, leaving_out(parts), self._roots, strict=True):
             whole = np.hstack([np.vstack([sums, part[: len(sums)].T]), part])
             products.append(partial_out(whole, self.task, self.effect, root))
         return Regression(design, products, lambda fold, fit: values[fold] @ fit)
@@ -148,14 +146,3 @@ class InnerSplit:
         """The validation statistic."""
         phi = self.targets - candidate.errors
         return validation_statistic(phi, self.probes, weights=self.weights, folds=self.folds)
-
-    @property
-    def units(self) -> float:
-        """How many independent rows the task is worth."""
-        return len(self.folds) / self.effect
-
-
-def _leaving_out(parts: list[Floats]) -> list[Floats]:
-    """The sum without each part in turn and, last, of them all."""
-    total = np.sum(parts, axis=0)
-    return [*(total - part for part in parts), total]
