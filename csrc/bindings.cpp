@@ -153,6 +153,15 @@ py::tuple factorize(const KernelSpec& spec, const Array& x, double tolerance, In
                           array_of(found.cholesky, {found.rank, found.rank}), found.error);
 }
 
+Array own_features(const KernelSpec& spec, const Array& x, double tolerance, Index max_rank) {
+    const auto kernel = kernel_of(spec);
+    const auto points = matrix_of("x", x);
+    const auto found = released(1, [&](fil::Team& team) {
+        return fil::factorize(kernel, points, tolerance, max_rank, team, true);
+    });
+    return array_of(found.features, {found.rank, points.rows});
+}
+
 Array features(const FactorSpec& spec, const Array& x, Derivative derivative, int threads) {
     const auto factor = factor_of(spec);
     const auto points = matrix_of("x", x);
@@ -279,6 +288,7 @@ PYBIND11_MODULE(_core, m) {
     m.def("instruction_set", [] { return fil::simd::loops().name; });
     m.def("kernel_matrix", kernel_matrix, "kernel"_a, "a"_a, "b"_a);
     m.def("factorize", factorize, "kernel"_a, "x"_a, "tolerance"_a, "max_rank"_a, "threads"_a);
+    m.def("own_features", own_features, "kernel"_a, "x"_a, "tolerance"_a, "max_rank"_a);
     m.def("features", features, "factor"_a, "x"_a, "derivative"_a, "threads"_a);
     m.def("moment_sums", moment_sums, "factors"_a, "x"_a, "left"_a, "derivative"_a, "threads"_a);
     m.def("evaluate", evaluate, "factors"_a, "coefficients"_a, "x"_a, "derivative"_a, "threads"_a);

@@ -45,10 +45,21 @@ void extend(Slab& slab, const Kernel& kernel, const double* pivot, const Buffer&
     }
 }
 
+Buffer gather(const std::vector<Slab>& slabs, Index rank, Index n) {
+    Buffer features;
+    features.reserve(rank * n);
+    for (Index k = 0; k < rank; ++k)
+        for (const Slab& slab : slabs) {
+            const double* column = &slab.factor[k * slab.block.padded_rows()];
+            features.insert(features.end(), column, column + slab.block.rows());
+        }
+    return features;
+}
+
 }  // namespace
 
 Factorization factorize(const Kernel& kernel, Matrix x, double tolerance, Index max_rank,
-                        Team& team) {
+                        Team& team, bool with_features) {
     kernel.check(x);
     if (!(tolerance >= 0)) throw std::invalid_argument("tolerance must be zero or more");
     if (max_rank < 0) throw std::invalid_argument("max_rank must be zero or more");
@@ -88,6 +99,7 @@ Factorization factorize(const Kernel& kernel, Matrix x, double tolerance, Index 
     result.cholesky.resize(result.rank * result.rank);
     for (Index k = 0; k < result.rank; ++k)
         std::copy(rows[k].begin(), rows[k].end(), &result.cholesky[k * result.rank]);
+    if (with_features) result.features = gather(slabs, result.rank, x.rows);
     return result;
 }
 

@@ -97,6 +97,11 @@ def factorize(
         return KernelFactor(shape, *_core.factorize(shape.spec, x, tolerance, max_rank, threads))
 
 
+def own_features(shape: KernelShape, x: Floats, tolerance: float, max_rank: int) -> Floats:
+    """``factorize(...).features(x)``, which the factoring computes on its way."""
+    return _core.own_features(shape.spec, x, tolerance, max_rank).T
+
+
 def moment_sums(
     factors: Sequence[KernelFactor],
     x: Floats,

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from .._gp.kernels import RBF, shape_of
-from .._gp.lowrank import factorize
+from .._gp.lowrank import own_features
 from .._gp.support import typical_rows
 from .._types import Floats, Ints
 from .variables import spread_lengthscales
@@ -49,7 +49,7 @@ def learn_lengthscales(
     @cache
     def evidence(rungs: tuple[int, ...]) -> float:
         shape = shape_of(RBF(), spread @ _LADDER[list(rungs)])
-        features = factorize(shape, modifiers, _TOLERANCE, _MAX_RANK).features(modifiers)
+        features = own_features(shape, modifiers, _TOLERANCE, _MAX_RANK)
         fit = sum(_log_evidence(features * each[:, None], y) for each, y in problems)
         return fit + _RUNG_PENALTY * sum(rungs)
 

@@ -15,6 +15,7 @@ from fil_stats._gp.lowrank import (
     evaluate,
     factorize,
     moment_sums,
+    own_features,
     solve_batch,
     whiten,
 )
@@ -44,6 +45,9 @@ def test_factor_reproduces_the_kernel_to_its_stated_error(family, columns, toler
     assert factor.error <= tolerance
     assert np.abs(psi @ psi.T - dense).max() / dense.max() == pytest.approx(factor.error, abs=2e-14)
     assert not np.triu(factor.cholesky, 1).any()
+    own = own_features(shape, x, tolerance, 1000)
+    assert own.shape == psi.shape
+    assert np.abs(own @ own.T - psi @ psi.T).max() < 1e-12 * dense.max()
 
 
 def test_rank_stops_at_the_limit_the_distinct_points_or_the_polynomial_space():

@@ -54,7 +54,7 @@ void test_features(const char* family, Index n, Index d, Index q, Derivative der
     const Buffer scale(d, 1.0), points = normals(n * d), left = normals(n * q);
     const Kernel kernel(family, view(scale), 3);
     const Matrix x = view(points, n, d);
-    const Factorization found = factorize(kernel, x, 1e-6, 21, team);
+    const Factorization found = factorize(kernel, x, 1e-6, 21, team, true);
     const Index r = found.rank;
     const Factor factor(kernel, view(found.pivots, r, d), view(found.cholesky, r, r));
     const Buffer weights = normals(r);
