@@ -41,7 +41,7 @@ def cross_fit(
     running = _RunningMean(rows.weights, np.zeros((k, k)))
     names: Counter[str] = Counter()
     scores: dict[str, float] = {}
-    wanted = 1
+    wanted, slow = 1, False
     for _ in runtime.track(count(), "splits"):
         batch = min(wanted - running.count, max(_BATCH_ROWS // n, 1))
         if batch <= 0:
@@ -49,6 +49,7 @@ def cross_fit(
         drawn = [splitter.draw() for _ in range(batch)]
         predictors = learner.fit([task for s in drawn for task in splitter.tasks(s)], runtime)
         names.update(predictor.name for predictor in predictors)
+        slow = slow or any(predictor.is_slow for predictor in predictors)
         for i, labels in enumerate(drawn):
             predicted = splitter.predict(labels, predictors[i * cells : (i + 1) * cells])
             running.add(equation.moments.absorb(predicted, overwrite=True))
@@ -58,7 +59,7 @@ def cross_fit(
         if splits is not None:
             wanted = splits
         elif folds > 1 and running.count == wanted:
-            most = most_splits(rows, slow=any(predictor.is_slow for predictor in predictors))
+            most = most_splits(rows, slow=slow)
             predicted, scatter = rows.expand(running.mean[:, :d]), np.diag(running.scatter)[:d]
             wanted = count_splits(equation, raw, predicted, scatter, running.count, most)
             if (

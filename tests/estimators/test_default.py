@@ -3,6 +3,7 @@
 import random
 import signal
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_info
 
 import fil_stats as fil
+from fil_stats._first_stage import repeats
+from fil_stats._learners.linear import Linear
 
 GRID = np.linspace(-2, 2, 9)
 
@@ -221,6 +224,20 @@ def test_several_treatments():
     assert np.all(np.abs(results.params - sample.average_effect) < 3 * results.bse)
     with pytest.raises(ValueError, match="name one of the treatments"):
         results.get_prediction(sample.test_treatment, derivative=True)
+
+
+def test_a_learner_that_was_slow_once_is_not_given_many_splits(monkeypatch):
+    fit, calls = Linear.fit, []
+
+    def slow_at_first(self, tasks, runtime):
+        calls.extend(tasks)
+        return [replace(each, is_slow=len(calls) <= 2) for each in fit(self, tasks, runtime)]
+
+    y, x, z = simulate(300, 60)
+    monkeypatch.setattr(repeats, "_SEED_NOISE", 1e-3)
+    assert fil.NPIV(y, x, z, learner="lasso").fit()._fit.estimate.first_stage.splits > 4
+    monkeypatch.setattr(Linear, "fit", slow_at_first)
+    assert fil.NPIV(y, x, z, learner="lasso").fit()._fit.estimate.first_stage.splits == 4
 
 
 def test_no_splitting_with_a_flexible_learner_warns():
