@@ -283,8 +283,11 @@ class LocalEquation(Equation):
     def _span_raw(self) -> Floats:
         chosen = self.instruments[self.rows]
         check_cells("instrument", *chosen.shape)
-        raw = chosen if isinstance(chosen, np.ndarray) else chosen.toarray()
-        raw = np.subtract(raw, raw.mean(axis=0, dtype=float), order="C")
+        if isinstance(chosen, np.ndarray):
+            raw = np.subtract(chosen, chosen.mean(axis=0, dtype=float), order="C")
+        else:
+            raw = chosen.astype(float).toarray(order="C")
+            raw -= raw.mean(axis=0)
         return np.asarray(self.projection.orthonormalize(raw, overwrite=True))
 
     @property
