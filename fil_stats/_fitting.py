@@ -11,6 +11,7 @@ from ._adjusting import fit_adjusted
 from ._assuming import assume, check_assumable
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
+from ._data import Data
 from ._data.source import Source
 from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
@@ -43,20 +44,28 @@ def fit_model(
         if isinstance(source, PartitionedSource):
             check_assumable(source.data, settings, in_memory=False)
             fit = fit_partitions(source.partitions(settings, groups), settings, runtime)
+            fit = replace(fit, data=_run_by(fit.data, runtime))
         else:
-            data = replace(source.data)  # What the fit remembers of it must not outlive the fit.
+            data = source.data
             check_assumable(data, settings, in_memory=True)
             if groups is not None or time is not None:
                 data = source.with_dependence(groups, time)
             elif settings.cov_type == "hac":
                 data = replace(data, times=np.arange(data.nobs))
-            data.memo.get("runtime", lambda: runtime, runtime)
+            data = _run_by(data, runtime)
             fit = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
         cautions = list_cautions(fit)
     for caution in cautions:
         if caution.category is not None:
             warn(caution.message, caution.category)
     return fit
+
+
+def _run_by(data: Data, runtime: Runtime) -> Data:
+    """A copy, since what a fit remembers of its data must not outlive the fit."""
+    data = replace(data)
+    data.memo.get("runtime", lambda: runtime)
+    return data
 
 
 def _check_dependence(settings: Settings, groups: Any, time: Any) -> None:
