@@ -90,10 +90,16 @@ def _judge(equation: LocalEquation, phi: Floats) -> Floats:
 def _cross_validate(
     equation: LocalEquation, problem: _Problem, judge: Floats, splits: list[Ints]
 ) -> Floats:
-    """The held-out violation for each nu and lambda."""
+    """The held-out violation for each nu and lambda, plus a charge for the curve's freedom.
+
+    The violation hardly sees a bend that the instruments hardly move. So below some penalty it is
+    flat but for noise, while the error grows a hundredfold. The charge is the BIC's, on the
+    violation's scale: a moment with a z of t adds ``t^2 / folds`` residual variances to it.
+    """
     weighted = equation.moments.weigh(problem.phi)
     columns = np.column_stack([problem.phi, problem.outcome, problem.features])
     total, q = weighted.T @ columns, problem.phi.shape[1]
+    shares = equation.moments.weigh(equation.moments.constant / len(judge))
     violations = np.zeros((len(_NUS), len(_LAMBDAS)))
     for labels, fold in product(splits, range(_FOLDS)):
         held = labels == fold
@@ -102,7 +108,10 @@ def _cross_validate(
             outcome, design = np.hsplit(whiten(gram + nu * np.eye(q), sums), [1])
             (solution,) = solve_batch([design], outcome[:, 0], [1 / _LAMBDAS])
             residuals = problem.outcome[held, None] - problem.features[held] @ solution.mean.T
+            freedom = np.sum(1 - solution.retained, axis=1)
+            variance = (shares[held] @ residuals**2) / _FOLDS
             violations[j] += held_out_violation(judge[held], residuals)
+            violations[j] += np.log(len(judge)) * freedom * variance
     return violations
 
 

@@ -73,6 +73,18 @@ def test_the_violation_sums_over_distinct_rows():
     np.testing.assert_allclose(minimax.held_out_violation(instruments, residuals), expected)
 
 
+def test_noise_in_the_violation_does_not_choose_a_wild_curve():
+    design, ratios = fil.designs.curve("sigmoid", 600, 10), []
+    for sample in map(design.sample, range(6)):
+        model, at = sample.model(learner="ridge"), sample.test_treatment
+        own, paper = (
+            np.mean((model.fit(method=method).predict(at) - sample.truth(at)) ** 2)
+            for method in ("minimax", "paper")
+        )
+        ratios.append(own / paper)
+    assert max(ratios) < 3
+
+
 def test_modifiers_are_refused():
     y, x, z, w = draw(100)
     with pytest.raises(ValueError, match="takes no modifiers"):
