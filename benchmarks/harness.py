@@ -27,6 +27,7 @@ METHODS: dict[str, dict[str, Any]] = {
     "minimax": {"method": "minimax"},
     "rbf": {"learner": "rbf"},
     "paper-rbf": {"method": "paper", "learner": "rbf"},
+    "fixed-rbf": {"method": "paper", "learner": "fixed_rbf"},
 }
 SEVEN_CURVES = ("sin", "abs", "linear", "sigmoid", "step", "quadratic", "cubic")
 

@@ -21,7 +21,7 @@ def main() -> None:
         reps=100,
         n=[1000, 5000, 10_000],
         dim=[2, 40, 100],
-        methods=["default", "paper", "rbf", "paper-rbf"],
+        methods=["default", "paper", "fixed-rbf"],
         designs=["gp", *harness.SEVEN_CURVES],
     ).parse_args()
     chosen = [

@@ -53,7 +53,8 @@ class NPIV:
     learner
         The first-stage regression: ``"auto"``, ``"linear"``, ``"ridge"``, ``"lasso"``, ``"mlp"``,
         ``"cnn"``, ``"rbf"``, an `MLP` or `ConvNet`, a factory of torch modules, a scikit-learn
-        style regressor, an `RLearner`, or a list of these to choose among.
+        style regressor, an `RLearner`, or a list of these to choose among. ``"fixed_rbf"`` is the
+        paper's baseline, for its own methods.
     missing
         ``"drop"`` leaves out incomplete rows and warns; ``"raise"`` refuses them.
     first_stage_data

@@ -26,6 +26,11 @@ _SPARE_ROWS = 3
 def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     """The rows in memory, with the learner and the random numbers that the settings give."""
     _check_splitting(data, settings)
+    if settings.learner_is("fixed_rbf") and not (settings.uses_halves and data.modifiers is None):
+        raise ValueError(
+            "learner='fixed_rbf' is the paper's baseline, for method='paper' or 'minimax' without "
+            "modifiers; otherwise use learner='rbf'"
+        )
     learner = resolve_learner(settings.learner)
     if settings.uses_halves and settings.learner_is("auto"):
         learner = paper_network(data.instruments)

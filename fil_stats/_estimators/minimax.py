@@ -12,7 +12,6 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._first_stage.halves import learn_on_first_half
 from .._first_stage.learning import Backend
 from .._gp.lowrank import solve_batch, whiten
 from .._linalg import inverse_root, residualize
@@ -20,12 +19,13 @@ from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
 from .._types import Floats, Ints
-from .paper import NU, paper_candidates, standard_outcome
+from .paper import NU, instruments_for, paper_candidates, standard_outcome
 from .records import Estimate
 from .settings import Settings
 
-_LAMBDAS = np.logspace(3, -2, 11)
-_NUS = NU * np.logspace(3, -1, 5)
+_LAMBDAS = np.logspace(1, -2, 7)
+_NUS = NU * np.logspace(2, -1, 4)
+"""Larger penalties than these would offer a flat line, which the charge for freedom favours."""
 _FOLDS = 5
 _REPEATS = 4
 _JUDGE_RIDGE = 0.01
@@ -47,7 +47,7 @@ def fit_minimax(backend: Backend, settings: Settings) -> Estimate:
     offset, unit = standard_outcome(whole, replace(settings, kernels=None))
     candidates = paper_candidates(whole, settings.kernels, unit)
     shapes = [candidate.factor.shape for candidate in candidates]
-    halves = learn_on_first_half(backend, shapes)
+    halves = instruments_for(shapes, backend, settings)
     equation = halves.equation
     nuisance = np.hstack([equation.controls, equation.projection.added])
 
@@ -99,6 +99,7 @@ def _cross_validate(
     weighted = equation.moments.weigh(problem.phi)
     columns = np.column_stack([problem.phi, problem.outcome, problem.features])
     total, q = weighted.T @ columns, problem.phi.shape[1]
+    charge = max(np.log(len(judge)) - 2, 0)  # Holding rows out charges 2 already.
     shares = equation.moments.weigh(equation.moments.constant / len(judge))
     violations = np.zeros((len(_NUS), len(_LAMBDAS)))
     for labels, fold in product(splits, range(_FOLDS)):
@@ -111,7 +112,7 @@ def _cross_validate(
             freedom = np.sum(1 - solution.retained, axis=1)
             variance = (shares[held] @ residuals**2) / _FOLDS
             violations[j] += held_out_violation(judge[held], residuals)
-            violations[j] += np.log(len(judge)) * freedom * variance
+            violations[j] += charge * freedom * variance
     return violations
 
 

@@ -8,15 +8,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._first_stage.halves import learn_on_first_half
+from .._first_stage.halves import Halves, learn_on_first_half
 from .._first_stage.learning import Backend
-from .._gp.kernels import RBF, Polynomial
+from .._gp.kernels import RBF, KernelShape, Polynomial
 from .._gp.support import GIVEN_ACCURACY, factor_for
 from .._linalg import residualize
 from .._moments.dependence import Homoskedastic
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
 from .._types import Floats
+from .fixed_kernel import with_fixed_kernel
 from .kernel_menu import KernelSpec, label_of, list_shapes
 from .records import Estimate
 from .settings import Settings
@@ -33,13 +34,18 @@ def fit_paper(backend: Backend, settings: Settings) -> Estimate:
     offset, unit = standard_outcome(whole, settings)
     candidates = paper_candidates(whole, settings.kernels, unit)
     shapes = [candidate.factor.shape for candidate in candidates]
-    halves = learn_on_first_half(backend, shapes)
+    halves = instruments_for(shapes, backend, settings)
     solved = []
     for candidate, draws in zip(candidates, halves.draws, strict=True):
         phi = np.column_stack([draws, halves.outcome / unit])
         solved += condition(halves.equation, phi, candidate, offset, unit)
     posterior, models = average(solved, halves.equation, np.inf, settings.negligible_weight)
     return Estimate("paper", posterior, models, halves.diagnostics)
+
+
+def instruments_for(shapes: Sequence[KernelShape], backend: Backend, settings: Settings) -> Halves:
+    halves = learn_on_first_half(backend, shapes)
+    return with_fixed_kernel(halves, backend, NU) if settings.learner_is("fixed_rbf") else halves
 
 
 def standard_outcome(equation: LocalEquation, settings: Settings) -> tuple[float, float]:

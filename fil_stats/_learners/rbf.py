@@ -1,4 +1,4 @@
-"""Kernel ridge regression with a fixed RBF kernel: the paper's baseline first stage."""
+"""Kernel ridge regression with an RBF kernel, at the best of a few bandwidths."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class _Nystrom:
 
 
 @dataclass(frozen=True)
-class _FixedBandwidth:
+class FixedBandwidth:
     medians: int
     name: str = "rbf"
 
@@ -62,7 +62,7 @@ class _FixedBandwidth:
 
 
 KERNEL_RIDGE = Choice(
-    {f"rbf ({each} x median)": _FixedBandwidth(each) for each in _BANDWIDTHS}, "rbf"
+    {f"rbf ({each} x median)": FixedBandwidth(each) for each in _BANDWIDTHS}, "rbf"
 )
 
 

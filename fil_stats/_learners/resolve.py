@@ -16,7 +16,7 @@ from .linear import Linear
 from .networks.learners import ConvLearner, DenseLearner, FactoryLearner
 from .networks.settings import MLP, ConvNet
 from .protocol import Learner
-from .rbf import KERNEL_RIDGE
+from .rbf import KERNEL_RIDGE, FixedBandwidth
 
 _NAMED: dict[str, Learner] = {
     "auto": Auto(),
@@ -26,6 +26,8 @@ _NAMED: dict[str, Learner] = {
     "mlp": DenseLearner(MLP()),
     "cnn": ConvLearner(ConvNet()),
     "rbf": KERNEL_RIDGE,
+    # Nothing is learned for its moments. Its diagnostics need predictions all the same.
+    "fixed_rbf": FixedBandwidth(medians=2),
 }
 
 
@@ -54,6 +56,8 @@ def resolve_learner(spec: object) -> Learner:
 def _choice(specs: Sequence[object]) -> Learner:
     if not specs:
         raise ValueError("learner is an empty list; give at least one learner, or 'auto'")
+    if any(isinstance(spec, str) and spec == "fixed_rbf" for spec in specs):
+        raise ValueError("learner='fixed_rbf' learns nothing to compare; give it alone, or 'rbf'")
     learners: dict[str, Learner] = {}
     for position, learner in enumerate(map(resolve_learner, specs), start=1):
         learners[f"{learner.name} ({position})" if learner.name in learners else learner.name] = (

@@ -31,7 +31,7 @@
 #'   of the [kernels], or a list of these to average over.
 #' @param learner The first-stage regression: `"auto"`, `"linear"`, `"ridge"`, `"lasso"`, `"mlp"`,
 #'   `"cnn"`, `"rbf"`, a network or R function as described in [learners], or a list of these to
-#'   choose among.
+#'   choose among. `"fixed_rbf"` is the paper's baseline, for its own methods.
 #' @param method `"crossfit"` is the default method. `"paper"` is the estimator of Wang, Zhou and
 #'   Zhu (2022) as published, and `"minimax"` their point estimator, which has no intervals.
 #'   `"control_function"` gets a shape from instruments that alone give only a slope. It assumes

@@ -45,7 +45,7 @@ of the \link{kernels}, or a list of these to average over.}
 
 \item{learner}{The first-stage regression: \code{"auto"}, \code{"linear"}, \code{"ridge"}, \code{"lasso"}, \code{"mlp"},
 \code{"cnn"}, \code{"rbf"}, a network or R function as described in \link{learners}, or a list of these to
-choose among.}
+choose among. \code{"fixed_rbf"} is the paper's baseline, for its own methods.}
 
 \item{method}{\code{"crossfit"} is the default method. \code{"paper"} is the estimator of Wang, Zhou and
 Zhu (2022) as published, and \code{"minimax"} their point estimator, which has no intervals.

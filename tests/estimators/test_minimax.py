@@ -74,15 +74,10 @@ def test_the_violation_sums_over_distinct_rows():
 
 
 def test_noise_in_the_violation_does_not_choose_a_wild_curve():
-    design, ratios = fil.designs.curve("sigmoid", 600, 10), []
-    for sample in map(design.sample, range(6)):
-        model, at = sample.model(learner="ridge"), sample.test_treatment
-        own, paper = (
-            np.mean((model.fit(method=method).predict(at) - sample.truth(at)) ** 2)
-            for method in ("minimax", "paper")
-        )
-        ratios.append(own / paper)
-    assert max(ratios) < 3
+    for sample in map(fil.designs.curve("sigmoid", 600, 10).sample, range(6)):
+        at = sample.test_treatment
+        errors = sample.model(learner="ridge").fit(method="minimax").predict(at) - sample.truth(at)
+        assert np.mean(errors**2) < sample.truth(at).var() / 2, "little better than a flat line"
 
 
 def test_modifiers_are_refused():

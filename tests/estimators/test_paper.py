@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist
 from scipy.special import softmax
 
 import fil_stats as fil
-from fil_stats._estimators import paper
+from fil_stats._estimators import fixed_kernel, paper
 
 
 def gram(kernel, a, b, x):
@@ -163,3 +163,37 @@ def test_options_that_the_method_cannot_honour_are_refused():
         model.fit(method="paper", cov_type="cluster", groups=np.arange(100) // 2)
     with pytest.raises(ValueError, match="halves"):
         model.fit(method="paper", folds=5)
+
+
+def test_the_fixed_kernel_is_the_closed_form_on_the_second_halfs_instruments(monkeypatch):
+    monkeypatch.setattr(fixed_kernel, "_NUS", [2.0])
+    monkeypatch.setattr(fixed_kernel, "_MEDIANS", [4])
+    rng = np.random.default_rng(0)
+    z, u = rng.normal(size=(180, 5)) * [1, 1, 10, 0.1, 1], rng.normal(size=180)
+    x = (z[:, 0] + u)[:, None]
+    y, kernel, at = np.sin(x[:, 0]) + u, fil.RBF(1.5, 1.0), np.linspace(-2, 2, 5)[:, None]
+    results = fil.NPIV(y, x, z, kernel=kernel, learner="fixed_rbf").fit(method="paper")
+    rows = results._fit.estimate.first_stage.rows
+    y, x, z = y[rows], x[rows], z[rows]
+    z = z / [4 * np.median(pdist(column[:, None])) for column in z.T]
+    # With no more rows than centres, the features give the whole kernel.
+    phi = np.linalg.cholesky(np.exp(-cdist(z, z, "sqeuclidean") / 2) * 0.2 / 2.0)
+    grams = (gram(kernel, a, b, x) for a, b in ((x, x), (at, x), (at, at)))
+    mean, covariance, _ = dense(phi, 0.2, leave_one_out(phi, y), y, *grams)
+    found = results.get_prediction(at)
+    np.testing.assert_allclose(found.predicted_mean, mean, atol=1e-3)
+    np.testing.assert_allclose(found.se_mean, np.sqrt(np.diag(covariance)), rtol=1e-3)
+    assert "fixed_rbf" in results.summary().as_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "method"),
+    [
+        ({"learner": "fixed_rbf"}, "crossfit"),
+        ({"learner": "fixed_rbf", "modifiers": np.arange(60.0)}, "paper"),
+        ({"learner": ["ridge", "fixed_rbf"]}, "paper"),
+    ],
+)
+def test_the_fixed_kernel_is_refused_where_it_would_be_ignored(options, method):
+    with pytest.raises(ValueError, match=r"fixed_rbf.*'rbf'"):
+        fil.NPIV(*np.random.default_rng(0).normal(size=(3, 60)), **options).fit(method=method)
