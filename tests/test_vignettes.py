@@ -42,6 +42,18 @@ def test_every_vignette_has_a_test():
     assert {name for name in names if f"test_{name}" not in globals()} == set()
 
 
+def test_the_readmes_example_bends(capsys):
+    code = (VIGNETTES.parent / "README.md").read_text("utf-8").split("```python")[1].split("```")[0]
+    plt.switch_backend("agg")
+    exec(code, names := {})
+    plt.close("all")
+    results = names["results"]
+    assert results.linearity_test().pvalue < 0.01
+    poor, rich = results.get_prediction([4.1, 4.9], derivative=True).conf_int()
+    assert poor[1] < 0 < rich[1]
+    assert "a slope, not a shape" not in capsys.readouterr().out
+
+
 def test_getting_started(run):
     page = run("getting_started")
     reference = IV2SLS.from_formula(page.formula.replace("~", "~ 1 +", 1), page.card).fit()
