@@ -15,7 +15,7 @@ if(NOT MSVC)
                       -fno-math-errno -ffp-contract=fast $<$<BOOL:${FIL_WERROR}>:-Werror>)
 endif()
 if(FIL_SANITIZE)
-  add_compile_options(-fsanitize=${FIL_SANITIZE} -fno-sanitize-recover=all -g -O1)
+  add_compile_options(-fsanitize=${FIL_SANITIZE} -fno-sanitize-recover=all -g1 -O1)
   add_link_options(-fsanitize=${FIL_SANITIZE})
 endif()
 
