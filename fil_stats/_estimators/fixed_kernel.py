@@ -35,18 +35,20 @@ def with_fixed_kernel(halves: Halves, backend: Backend, nu: float) -> Halves:
     probes = np.column_stack([_standard(draws) / np.sqrt(draws.shape[1]), _standard(data.outcome)])
     roots = np.ones(data.nobs) if data.weights is None else np.sqrt(data.weights)
 
-    def error(phi: Floats) -> float:
-        phi, values = phi * roots[:, None], probes * roots[:, None]
-        gram = phi[second].T @ phi[second] + nu * np.eye(phi.shape[1])
-        fit = np.linalg.solve(gram, phi[second].T @ values[second])
-        return float(np.sum((values[first] - phi[first] @ fit) ** 2))
+    def search(bandwidth: Floats) -> tuple[float, Floats]:
+        shape = shape_of(RBF(), bandwidth)
+        phi = shape.matrix(z, centres) @ inverse_root(shape.matrix(centres, centres))
+        weighted, values = phi * roots[:, None], probes * roots[:, None]
+        seen, unseen = weighted[second], weighted[first]
+        gram, cross = seen.T @ seen, seen.T @ values[second]
+        fits = (np.linalg.solve(gram + each * np.eye(len(gram)), cross) for each in _NUS)
+        errors = [float(np.sum((values[first] - unseen @ fit) ** 2)) for fit in fits]
+        return min(errors), phi[second] * np.sqrt(nu / _NUS[np.argmin(errors)])
 
-    shapes = (shape_of(RBF(), count * median) for count in _MEDIANS)
-    features = (s.matrix(z, centres) @ inverse_root(s.matrix(centres, centres)) for s in shapes)
-    best = min((phi * np.sqrt(nu / each) for phi in features for each in _NUS), key=error)
+    best = min((search(count * median) for count in _MEDIANS), key=lambda found: found[0])[1]
     return replace(
         halves,
-        draws=[best[second]] * len(halves.draws),
+        draws=[best] * len(halves.draws),
         outcome=np.zeros(len(second)),
         diagnostics=replace(halves.diagnostics, learner="fixed_rbf"),
     )
