@@ -16,7 +16,7 @@ from .cross_products import CrossProducts, Regressors, leaving_out, nuisance_roo
 from .linear import Affine, mean_target
 from .protocol import Task
 from .solvers import Solver
-from .validation import nuisance, probes_of, unit_weights, validation_statistic
+from .validation import extrapolation, nuisance, probes_of, unit_weights, validation_statistic
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,9 @@ class InnerSplit:
         self._bases = [each[:, : self.basis.shape[1]] for each in self._known]
         self._sums = leaving_out([self._inner(j, each, each) for j, each in enumerate(self._known)])
         self._roots = [nuisance_root(sums, task) for sums in self._sums]
+        self._reach = np.empty((len(folds), 1))
+        for held, basis, root in zip(self.held, self._bases, self._roots[:-1], strict=True):
+            self._reach[held] = extrapolation(basis, root)
         self.targets = self.adjust([task.targets] * len(self.held))
         self.probes = self.adjust([probes_of(task)] * len(self.held))
 
@@ -76,7 +79,7 @@ class InnerSplit:
                 total = inner(self.basis, values, self.weights)
             own, basis, root = values.take(held, axis=0), self._bases[j], self._roots[j]
             result[held] = own - basis @ (root @ (root.T @ (total - self._inner(j, basis, own))))
-        return result
+        return result / self._reach
 
     def candidate(self, function: RowFunction, siblings: Sequence[Floats]) -> Candidate:
         """``siblings`` holds, for each fold, predictions at all rows from a fit without it."""
@@ -118,7 +121,7 @@ class InnerSplit:
             adjusted[held] = own - self._bases[j] @ (
                 products[j].gram.on_nuisance @ part.coefficients
             )
-        return whole, unseen, adjusted
+        return whole, unseen, adjusted / self._reach
 
     def fit(self, regression: Regression, solver: Solver) -> Candidate:
         return self._judged(*self.solve(regression, solver))

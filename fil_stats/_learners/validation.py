@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import regress
-from .._tall import stack
+from .._linalg import any_inverse_root
+from .._tall import inner, stack
 from .._types import Floats, Ints
 from .protocol import Task
 
@@ -90,7 +90,19 @@ def adjust_held_out(task: Task, columns: Floats, held: Ints) -> Floats:
     weights = unit_weights(task)
     weights[held] = 0.0
     basis = nuisance(task)
-    return columns[held] - basis[held] @ regress(basis, columns, weights)
+    root = any_inverse_root(inner(basis, basis, weights))
+    left = columns[held] - basis[held] @ root @ (root.T @ inner(basis, columns, weights))
+    return np.asarray(left / extrapolation(basis[held], root))
+
+
+def extrapolation(basis: Floats, root: Floats) -> Floats:
+    """A column to divide unseen rows' residuals by. ``root`` is of the fitted rows' Gram matrix.
+
+    Beyond a leverage of 1, the most that a fitted row can have, a residual is mostly the error of
+    the controls' coefficients, and grows with the leverage's root. Left so, a few such rows would
+    decide between the learners.
+    """
+    return np.asarray(np.linalg.norm(basis @ root, axis=1, keepdims=True).clip(1.0))
 
 
 def probes_of(task: Task) -> Floats:

@@ -99,3 +99,17 @@ def test_inner_folds_keep_clusters_whole(rng):
     folds = assign_folds(500, groups, 4, seed=0)
     assert set(folds) == {0, 1, 2, 3}
     assert all(len(set(folds[groups == group])) == 1 for group in groups)
+
+
+@pytest.mark.parametrize("learner", ["auto", ["linear", "rbf"]])
+def test_a_control_far_out_at_a_few_rows_does_not_decide_the_contest(
+    learner, rng, make_task, fit, missed
+):
+    z = rng.standard_normal((1500, 3))
+    signal = 2 * np.abs(z[:, 0])
+    controls = 1e-4 * rng.standard_normal((1000, 20))
+    controls[np.arange(20), np.arange(20)] = 1.0
+    task = make_task(z, signal, 1000, controls=controls)
+    predictor = fit(learner, task)
+    assert max(predictor.scores.values()) < 2
+    assert missed(predictor, task, signal) < 0.1
