@@ -33,7 +33,7 @@ class KnownColumns:
     raw: FeatureScaler | None
     sieve: InstrumentSieve | None
     predictors: list[Predictor]
-    """One for each fold, which it never saw."""
+    """One for each fold, which it never saw. Without them, the predictions are left at zero."""
     n_predictions: int
     within: LessEffects | None
     """Sweeps the features, if the predictors learned from swept ones."""
@@ -63,6 +63,8 @@ class KnownColumns:
         if self.predictors:
             features = features if self.within is None else self.within(features, batch.levels)
             blocks.append(self.predictors[batch.fold].predict(features, rows))
+        else:
+            blocks.append(np.zeros((len(rows), self.n_predictions)))
         x = self.inputs(batch.treatment)
         outcome = self.outcome(batch.encode("outcome"))
         return np.hstack([*blocks, x, self.nonlinear(x, self.n_nonlinear), outcome])

@@ -103,9 +103,11 @@ class PartitionMoments(Moments):
         """New columns of about unit size, which may be known to be ``orthogonal`` to the basis."""
         place = slice(len(self._gram), len(self._gram) + width)
         derived = _Derived(function, reads, place, not orthogonal)
-        within = self._table.effects_of(
-            partial(_derive, self._rows(reads.used), derived), self._folds
-        )
+        rows, predictions = self._rows(reads.used), self._known.layout["predictions"]
+        if not rows.derived and not reads.coefficients[predictions].any():
+            # Predicting is most of the cost of a pass.
+            rows = replace(rows, known=replace(rows.known, predictors=[]))
+        within = self._table.effects_of(partial(_derive, rows, derived), self._folds)
         self._derived.append(replace(derived, within=within))
         self._gram = np.pad(self._gram, (0, width), constant_values=np.nan)
         self._kernels = np.pad(self._kernels, [(0, width), (0, 0)], constant_values=np.nan)

@@ -77,7 +77,13 @@ def _level_totals(
     levels: Levels, function: Callable[[Batch], Floats], batch: Batch
 ) -> tuple[Any, list[Any]]:
     values = function(batch)
-    totals = levels.dummies(batch.levels, batch.weights) @ sparse.csr_array(values)
+    dummies = levels.dummies(batch.levels, batch.weights)
+    # The totals are sparse in the levels alone: a batch may meet few of them.
+    met = np.flatnonzero(np.diff(dummies.indptr))
+    places = sparse.coo_array(
+        (np.ones(len(met)), (met, np.arange(len(met)))), shape=(dummies.shape[0], len(met))
+    )
+    totals = places.tocsr() @ sparse.csr_array(dummies[met] @ values)
     return (totals, batch.weights @ values**2), []
 
 
