@@ -29,7 +29,8 @@ def demand(
         Rows.
     images, labels : array, optional
         Images and their classes. Type s is then seen only as an image of class ``s - 1``: the
-        modifiers are the time and then the pixels, and the test points use other images.
+        modifiers are the time and then the pixels, and the test points use other images. A
+        sample's ``model`` and ``fit`` take the pixels as images.
     """
     if images is None and labels is None:
         return Design("demand", n, partial(_draw, pool=None))
@@ -97,4 +98,5 @@ def _draw(rng: np.random.Generator, n: int, pool: ImagePool | None) -> Sample:
         test_modifiers=test_modifiers,
         average_effect=effect,
         _curve=curve,
+        _image_shape=None if pool is None else pool.images.shape[1:],
     )

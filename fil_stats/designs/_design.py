@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._coverage.simulated import Simulated
 from .._model import NPIV, NPIVResults
@@ -31,6 +33,8 @@ class Sample(Simulated):
     """
 
     _options: Callable[[], dict[str, Any]] = dict
+    _image_shape: tuple[int, ...] | None = None
+    """Of the image whose pixels end each row of the modifiers."""
 
     def model(self, **options: Any) -> NPIV:
         """An `NPIV` on these data, with the design's own options unless overridden."""
@@ -40,7 +44,7 @@ class Sample(Simulated):
             self.treatment,
             self.instruments,
             self.controls,
-            modifiers=self.modifiers,
+            modifiers=self._shaped_modifiers(),
             weights=self.weights,
             **defaults | options,
         )
@@ -51,6 +55,13 @@ class Sample(Simulated):
         if self.groups is not None and for_fit.setdefault("cov_type", "cluster") == "cluster":
             for_fit.setdefault("groups", self.groups)
         return self.model(**for_model).fit(**for_fit)
+
+    def _shaped_modifiers(self) -> Any:
+        if self.modifiers is None or self._image_shape is None:
+            return self.modifiers
+        columns, pixels = np.hsplit(self.modifiers, [-prod(self._image_shape)])
+        names = [f"m{place + 1}" for place in range(columns.shape[1])]  # as in the flat array
+        return pd.DataFrame(columns, columns=names), pixels.reshape(-1, *self._image_shape)
 
     def _split(self, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         for_fit = self._options() | options

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from fil_stats import designs
+from fil_stats._data.images import image_shape
 from fil_stats.designs._curves import _draw_gp
 from fil_stats.designs._names import NAMED, as_design
 
@@ -147,6 +148,17 @@ def test_demand_with_images_is_the_same_problem_tested_on_unseen_images(pictures
     assert seen.isdisjoint(tuple(row) for row in shown.test_modifiers[:, 1:])
     with pytest.raises(ValueError, match="type is unknown"):
         shown.truth([20], np.zeros((1, 17)))
+
+
+def test_demand_gives_its_model_images_and_still_reads_flat_rows(pictures):
+    images, labels = pictures
+    sample = designs.demand(150, images[:, :, :3], labels).sample(0)
+    data = sample.model()._source.data
+    assert image_shape(data) == (4, 3, 1)
+    assert data.names.modifiers[0] == "m1"
+    assert_array_equal(data.modifiers, sample.modifiers)
+    new = data.encoder.encode(sample.test_treatment, None, sample.test_modifiers)
+    assert_array_equal(new.modifiers, sample.test_modifiers)
 
 
 @pytest.mark.parametrize(
