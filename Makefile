@@ -1,6 +1,7 @@
 # Every target sets up what it needs in $(VENV). It takes Python 3.11+ and a C++17 compiler.
 PYTHON ?= python3
 VENV ?= .venv
+SANITIZERS ?= address,undefined thread
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 BUILD_INPUTS := pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc -type f)
@@ -13,7 +14,7 @@ export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 test: test-python test-r
 
 test-python: install-r
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --durations=10 -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --durations=10 -n 2 --dist worksteal
 
 # R CMD check, which runs the R tests, the examples and the vignette.
 test-r: install-r
@@ -35,14 +36,15 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-lint-r: install-r
-	.ci/r lint $(BIN)/python
+lint-r:
+	.ci/r packages
+	.ci/r lint
 
 # The native tests under the address, undefined-behaviour and thread sanitizers.
 sanitize: install
 	set -e; export PATH="$(abspath $(BIN)):$$PATH" OPENBLAS_NUM_THREADS=1; \
 	blas=$$(python tests/native/find_blas.py); \
-	for checks in address,undefined thread; do \
+	for checks in $(SANITIZERS); do \
 		build=build/sanitize-$${checks%,*}; \
 		cmake -S . -B $$build -G Ninja -DFIL_NATIVE_TESTS=ON -DFIL_SANITIZE=$$checks -DFIL_WERROR=ON; \
 		cmake --build $$build; \

@@ -26,7 +26,6 @@ METHODS: dict[str, dict[str, Any]] = {
     "paper": {"method": "paper"},
     "minimax": {"method": "minimax"},
     "rbf": {"learner": "rbf"},
-    "paper-rbf": {"method": "paper", "learner": "rbf"},
     "fixed-rbf": {"method": "paper", "learner": "fixed_rbf"},
 }
 SEVEN_CURVES = ("sin", "abs", "linear", "sigmoid", "step", "quadratic", "cubic")
