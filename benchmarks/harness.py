@@ -24,6 +24,7 @@ from fil_stats.designs import Design
 METHODS: dict[str, dict[str, Any]] = {
     "default": {},
     "paper": {"method": "paper"},
+    "paper-selected": {"method": "paper", "average": False},
     "minimax": {"method": "minimax"},
     "rbf": {"learner": "rbf"},
     "fixed-rbf": {"method": "paper", "learner": "fixed_rbf"},
