@@ -9,6 +9,13 @@ from image_files import FORMAT, read_images
 
 from fil_stats import designs
 
+COVERAGES = {
+    "90% intervals": "interval_coverage_90",
+    "90% effect": "effect_coverage_90",
+    "95% band": "band_coverage_95",
+    "90% ball": "ball_coverage_90",
+}
+
 
 def main() -> None:
     parser = harness.study_parser(
@@ -27,7 +34,7 @@ def main() -> None:
         rows["score"] = np.log10(rows["error"])
     columns = {"median score": "score", "median error": "error", "median seconds": "seconds"}
     table = report.tabulate(results, columns, report.median)
-    table = table.merge(report.tabulate(results, {"90% intervals": "interval_coverage_90"}))
+    table = table.merge(report.tabulate(results, COVERAGES))
     panels = {"median error": None, "90% intervals": 0.9}
     report.publish(args.out, "demand", table, report.dot_plot(table, panels))
 
