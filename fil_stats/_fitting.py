@@ -12,6 +12,7 @@ from ._assuming import assume, check_assumable
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data import Data
+from ._data.memory import within_memory
 from ._data.source import Source
 from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
@@ -23,6 +24,7 @@ from ._warnings import warn
 from ._wording import GROUPS, Phrase
 
 
+@within_memory()
 def fit_model(
     source: Source,
     settings: Settings,

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import _core
+from ._compiled import core
 from ._runtime import core_threads
 from ._types import Floats, Ints
 
@@ -21,7 +21,7 @@ ORDER = 6
 
 def inner(left: Floats, right: Floats, weights: Floats | None = None) -> Floats:
     """``left' diag(weights) right``. As in ``left.T @ right``, either may be a vector."""
-    found = _core.inner(_table(left), _table(right), weights, core_threads())
+    found = core.inner(_table(left), _table(right), weights, core_threads())
     return found.reshape(left.shape[1:] + right.shape[1:])[()]
 
 
@@ -29,7 +29,7 @@ def multiply(left: Floats, matrix: Floats, *, overwrite: bool = False) -> Floats
     """``left @ matrix``, which may take the place of ``left`` if it has the same shape."""
     shape = len(left), *matrix.shape[1:]
     out = left if overwrite and left.shape == shape and _is_output(left) else np.empty(shape)
-    _core.multiply(left, _table(matrix), False, _table(out), core_threads())
+    core.multiply(left, _table(matrix), False, _table(out), core_threads())
     return out
 
 
@@ -37,7 +37,7 @@ def add_product(target: Floats, left: Floats, matrix: Floats) -> Floats:
     """``target + left @ matrix``, which may take the place of ``target``."""
     out = as_output(target)
     if left.shape[1]:
-        _core.multiply(left, _table(matrix), True, _table(out), core_threads())
+        core.multiply(left, _table(matrix), True, _table(out), core_threads())
     return out
 
 
@@ -70,15 +70,15 @@ class Cells:
     @classmethod
     def between(cls, x: Floats, edges: Floats) -> Cells:
         """The stretches between increasing ``edges``. Offsets run from -1 to 1 across each."""
-        codes, offsets = _core.locate(x, edges, core_threads())
+        codes, offsets = core.locate(x, edges, core_threads())
         return cls(codes, len(edges) - 1, offsets)
 
     def totals(self, values: Floats, weights: Floats | None = None) -> Floats:
-        return _core.add_up(self._spec, values, weights, core_threads())
+        return core.add_up(self._spec, values, weights, core_threads())
 
     def add_to(self, target: Floats, table: Floats) -> Floats:
         """``target`` plus what ``table`` has for each row, which may take its place."""
-        _core.look_up(self._spec, table, out := as_output(target), core_threads())
+        core.look_up(self._spec, table, out := as_output(target), core_threads())
         return out
 
     @property

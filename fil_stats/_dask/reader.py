@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from .._data.blocks import Terms
 from .._data.columns import as_level, level_text
+from .._data.crossings import Crossing
 from .._data.factors import Term
 from .._data.labels import Dependent, read_absorbed
 from .._data.prepare import Inputs
@@ -21,8 +22,6 @@ from .._data.rows import read_weights
 from .._data.tables import as_table
 
 Keys: TypeAlias = NDArray[np.uint64]
-Crossing: TypeAlias = tuple[str, ...]
-"""The columns whose combinations are the levels of a factor."""
 
 _POSITION_BITS = 40
 

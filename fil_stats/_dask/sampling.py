@@ -14,11 +14,12 @@ import pandas as pd
 from .._absorb import crossed
 from .._data.blocks import Terms
 from .._data.columns import Column, Labels, as_labels
+from .._data.crossings import Crossing
 from .._data.factors import Term
 from .._data.prepare import find_gaps, unusable_rows
 from .._types import Floats, Ints
 from . import graph
-from .reader import Crossing, Keys, Reader, checksum, label_keys, row_keys
+from .reader import Keys, Reader, checksum, label_keys, row_keys
 
 SAMPLE_ROWS = 200_000
 _SAMPLE_CELLS = 40_000_000

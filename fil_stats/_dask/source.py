@@ -11,14 +11,15 @@ import pandas as pd
 
 from .._data import Data, Source
 from .._data.blocks import Terms
+from .._data.crossings import Crossing
 from .._data.formula import absorbed_by, read_inputs
-from .._data.labels import list_items, name_parts
+from .._data.labels import check_labels, crossings_of, list_items
 from .._data.tables import as_table
 from .._estimators.settings import Settings
 from .._types import Floats
 from .._warnings import MissingDataWarning, warn
 from .partitions import Partitions, open_partitions
-from .reader import Crossing, Reader
+from .reader import Reader
 
 
 def is_dask_frame(data: object) -> bool:
@@ -68,7 +69,8 @@ class PartitionedSource(Source):
                 )
         if weights is not None:
             _check_column("weights", weights, frame)
-        factors = _crossings("absorb", absorbed_by(formula, absorb), frame)
+        named = absorbed_by(formula, absorb, as_table(frame._meta, "data", ""))
+        factors = _crossings("absorb", named, frame)
         inputs = read_inputs(formula, _header(frame), None, None, missing, None, context, absorb)
         terms = {role: b.terms for role, b in inputs.blocks.items() if isinstance(b, Terms)}
         table, doubts, dropped = open_partitions(
@@ -110,11 +112,25 @@ def _header(frame: Any) -> pd.DataFrame:
 def _crossings(argument: str, value: Any, frame: Any) -> tuple[Crossing, ...]:
     """The columns behind each of the factors that ``value`` names."""
     items = [] if value is None else list_items(value, 0) or [value]
-    columns = set(map(str, frame.columns))
-    crossings = [name_parts(item, columns) if isinstance(item, str) else [item] for item in items]
+    crossings = crossings_of(items, argument, as_table(_header(frame), "data", ""))
     for name in (name for names in crossings for name in names):
         _check_column(argument, name, frame)
-    return tuple(map(tuple, crossings))
+    used = {name for names in crossings for name in names}
+    for label, dtype in frame.dtypes.items():
+        if str(label) in used and dtype.kind in "OU" and not isinstance(dtype, pd.CategoricalDtype):
+            _check_across_partitions(frame[label], f"{argument} {str(label)!r}")
+    return tuple(crossings)
+
+
+def _check_across_partitions(column: Any, what: str) -> None:
+    """Two spellings of a label may never meet in one partition, or in the sample."""
+    labels = pd.Index(column.dropna().drop_duplicates().compute())
+    codes = pd.Index(check_labels(labels, what))
+    if codes.has_duplicates:
+        raise ValueError(
+            f"{what} holds {labels[codes.duplicated()][0]!r} both as a number and as text; convert "
+            "it with .astype(str)"
+        )
 
 
 def _check_column(argument: str, name: object, frame: Any) -> None:

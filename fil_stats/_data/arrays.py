@@ -12,6 +12,7 @@ from .blocks import Block, Matrix, Terms, plain_terms, read_block
 from .columns import same_values
 from .factors import as_numbers
 from .labels import read_absorbed
+from .memory import within_memory
 from .prepare import Inputs
 from .rows import Vector, read_weights
 from .source import Source
@@ -26,6 +27,7 @@ ARGUMENTS = {
 }
 
 
+@within_memory()
 def from_arrays(
     outcome: Any,
     treatment: Any,

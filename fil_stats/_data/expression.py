@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from .columns import Column, Labels, read_column
 from .dates import as_dates, holds_dates
@@ -100,7 +101,7 @@ class Expression:
 
     def _is_row_wise(self, columns: Mapping[str, Column], values: Column) -> bool:
         """Whether a few rows, each on its own, get the values they got among the others."""
-        for row in np.linspace(0, len(values) - 1, 5, dtype=np.intp)[:, None]:
+        for row in _probes(values, *(columns[name] for name in self.variables))[:, None]:
             try:
                 alone = self.evaluate({name: columns[name][row] for name in self.variables})
             except ValueError:
@@ -110,6 +111,15 @@ class Expression:
             if not (np.allclose(a, b, rtol=1e-9, atol=0) if numeric else np.array_equal(a, b)):
                 return False
         return True
+
+
+def _probes(*columns: Column) -> NDArray[np.intp]:
+    """A few rows, with the extremes: only those show that a function trims or splits a column."""
+    rows = np.linspace(0, len(columns[0]) - 1, 5, dtype=np.intp).tolist()
+    for column in columns:
+        values = column.codes if isinstance(column, Labels) else column.reshape(len(column), -1)
+        rows += [find(values, axis=0).flat[0] for find in (np.argmin, np.argmax)]
+    return np.unique(rows)
 
 
 def walk(node: Node) -> Iterator[Node]:

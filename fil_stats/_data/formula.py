@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from .._options import check_choice
+from .algebra import TermText
 from .arrays import align, read_modifiers, variables_of
 from .blocks import Block, Matrix, Terms, plain_terms
-from .dialects import TermText, parse
+from .crossings import slope_remedy
+from .dialects import parse
 from .labels import list_items, read_absorbed
 from .limits import check_width
+from .memory import within_memory
 from .prepare import Inputs
 from .rows import read_weights
 from .source import Source
@@ -19,6 +22,7 @@ from .tables import Table, as_frame
 from .translate import Translator
 
 
+@within_memory()
 def from_formula(
     formula: str,
     data: Any,
@@ -67,15 +71,29 @@ def read_inputs(
         if variables_of(block):
             blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, frame)
-    absorbed = read_absorbed(absorbed_by(formula, absorb), frame)
+    absorbed = read_absorbed(absorbed_by(formula, absorb, frame), frame)
+    if parsed.drops_intercept and not absorbed:
+        raise ValueError(
+            f"formula {formula!r} cannot be read: without fixed effects to hold it, the model "
+            "always has an intercept; remove the '- 1' or '0 +'"
+        )
     index = align(blocks, vector, absorbed=absorbed)
     extra = None if first_stage_data is None else _read_extra(first_stage_data, blocks)
     return Inputs(blocks, extra, vector, index, missing, formula, frame, absorbed)
 
 
-def absorbed_by(formula: str, absorb: Any) -> Any:
+def absorbed_by(formula: str, absorb: Any, frame: Table) -> Any:
     """The factors that the formula names, and then those of the argument."""
-    named = list(parse(formula).absorbed)
+    parsed = parse(formula)
+    for names in parsed.maybe_slopes:
+        numeric = [n for n in names if frame.raw(frame.find(n, "data")).dtype.kind in "iuf"]
+        if len(numeric) == 1:
+            factor = ":".join(name for name in names if name not in numeric)
+            raise ValueError(
+                f"the formula absorbs {':'.join(names)!r}; in lfe {slope_remedy(factor, *numeric)}."
+                f" For the combinations, write {'^'.join(names)}"
+            )
+    named = ["^".join(names) for names in parsed.absorbed]
     if not named or absorb is None:
         return named or absorb
     items = list_items(absorb) or [absorb]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,13 +11,15 @@ import pandas as pd
 from .._absorb import crossed, renumber
 from .._types import Ints
 from .._wording import GROUPS, MISSING
-from .columns import counted, in_plain_types, unmask
+from .columns import as_level, counted, in_plain_types, level_text, unmask
+from .crossings import read_crossings, remedy
 from .factors import infinite_values
 from .limits import MAX_CLUSTERINGS, MAX_FACTORS, MIN_ROWS
 from .records import Data
 from .rows import Vector, one_column
 from .tables import Table, as_table
-from .text import is_gap
+from .text import check_spellings, is_gap
+from .times import rank_categories
 
 _FEWEST_TIMES = 4
 
@@ -87,17 +88,28 @@ def read_labels(value: Any, argument: str, frame: Table | None) -> tuple[Vector,
     if not items:
         raise ValueError(f"{argument} is empty; give at least one column, or leave it out")
     vectors = []
-    for number, item in enumerate(items, 1):
-        names = (
-            name_parts(item, () if frame is None else frame.names)
-            if isinstance(item, str)
-            else [item]
-        )
+    listed = crossings_of(items, argument, frame)
+    for number, names in enumerate(listed, 1):
         parts = [_codes(*one_column(each, argument, frame), argument) for each in names]
         name = "^".join(part.name for part in parts)
-        name += str(number) * (name == argument and len(items) > 1)
+        name += str(number) * (name == argument and len(listed) > 1)
         vectors.append(Vector(name, crossed([part.values for part in parts]), parts[0].index))
     return tuple(vectors)
+
+
+def crossings_of(items: list[Any], argument: str, frame: Table | None) -> list[tuple[Any, ...]]:
+    """For each distinct factor, the names of the columns that it crosses, or else its values."""
+    found: dict[object, tuple[Any, ...]] = {}
+    for number, item in enumerate(items):
+        if not isinstance(item, str) or frame is None:
+            found[number] = (item,)
+            continue
+        for names in read_crossings(item, frame.names):
+            for name in names:
+                if name not in frame.names and (advice := remedy(name)):
+                    raise ValueError(f"{argument} is {item!r}, and {name!r} is no column; {advice}")
+            found.setdefault(frozenset(names), names)
+    return list(found.values())
 
 
 def list_items(value: Any, length: int | None = None) -> list[Any] | None:
@@ -115,40 +127,64 @@ def list_items(value: Any, length: int | None = None) -> list[Any] | None:
     return list(value) if all(is_column) else None
 
 
-def name_parts(name: str, columns: Collection[str]) -> list[str]:
-    """The columns that ``name`` crosses: itself, if there is such a column."""
-    return [name] if name in columns else [part.strip() for part in name.split("^")]
+def check_labels(labels: pd.Index, what: str) -> Ints:
+    """Check distinct labels as a control's are checked. Gives their codes, in which 1 is "1"."""
+    if isinstance(labels, pd.CategoricalIndex):
+        values, is_declared = labels.categories.take(labels.codes), True
+    else:
+        values, is_declared = labels, False
+    if values.dtype.kind not in "OU":
+        return np.arange(len(values))
+    texts = values.tolist()
+    if not all(isinstance(each, str) for each in texts):
+        texts = [level_text(as_level(each)) for each in texts]
+    if gaps := list(filter(is_gap, texts)):
+        raise ValueError(
+            f"{what} holds {gaps[0]!r}, which looks like a missing value; replace it with "
+            f"{MISSING} to leave those rows out, or with a label of its own"
+        )
+    codes, distinct = pd.factorize(np.array(texts, dtype=object))
+    if not is_declared:
+        check_spellings(distinct.tolist(), what)
+    return codes
 
 
 def _codes(
     name: str, raw: Any, index: pd.Index | None, argument: str, sort: bool = False
 ) -> Vector:
     what = f"{argument} {name!r}"
-    if isinstance(raw, np.ma.MaskedArray):
-        raw = unmask(raw, object)
     try:
-        codes, labels = pd.factorize(
-            pd.Series(raw if sort else in_plain_types(raw), copy=False), sort=sort
-        )
+        codes, labels = pd.factorize(_as_series(raw), sort=sort)
     except TypeError:
         raise TypeError(f"{what} must hold one number or label a row") from None
     if isinstance(labels.dtype, pd.ArrowDtype):  # It tells NaN from null.
-        codes = np.where(np.append([each != each for each in labels], True)[codes], -1, codes)
+        is_label = np.array([each == each for each in labels], dtype=bool)
+        codes, labels = np.append(is_label.cumsum() * is_label - 1, -1)[codes], labels[is_label]
     if labels.dtype.kind == "f" and np.isinf(labels).any():
         raise infinite_values(what, int(np.isinf(labels)[codes[codes >= 0]].sum()))
-    if labels.dtype.kind == "O" and (gaps := list(filter(is_gap, labels))):
-        raise ValueError(
-            f"{what} holds {gaps[0]!r}, which looks like a missing value; replace it with "
-            f"{MISSING} to leave those rows out, or with a label of its own"
-        )
+    if labels.dtype.kind in "OU":
+        codes = np.append(check_labels(labels, what), -1)[codes]
     return Vector(name, codes, index)
+
+
+def _as_series(raw: Any) -> pd.Series:
+    if isinstance(raw, np.ma.MaskedArray):
+        raw = unmask(raw, object)
+    return pd.Series(in_plain_types(raw), copy=False)
 
 
 def _read_time(time: Any, frame: Table | None) -> Vector:
     name, raw, index = one_column(time, "time", frame)
-    if pd.api.types.infer_dtype(raw) == "string":
+    values = _as_series(raw)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        times = pd.Categorical(values).remove_unused_categories()
+        check_labels(pd.CategoricalIndex(times.categories), f"time {name!r}")
+        return Vector(
+            name, np.append(rank_categories(times, f"time {name!r}"), -1)[times.codes], index
+        )
+    if values.dtype.kind in "OUS" and any(isinstance(each, str | bytes) for each in values):
         raise TypeError(
             f"time {name!r} holds text, whose order may not be that of time; convert it to numbers "
             "or dates"
         )
-    return _codes(name, raw, index, "time", sort=True)
+    return _codes(name, values, index, "time", sort=True)

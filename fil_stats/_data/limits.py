@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from .memory import memory_limit, too_large
+
 MIN_ROWS = 10
 MAX_COLUMNS = {
     "outcome": 1,
@@ -16,6 +18,7 @@ MAX_LEVELS = 2_000_000
 """Of the absorbed factors together, apart from the largest."""
 MAX_CLUSTERINGS = 4
 MAX_DENSE_CELLS = 2_000_000_000
+_SMALL_CELLS = 10_000_000
 
 
 def check_width(role: str, width: int, cause: str = "") -> None:
@@ -28,13 +31,14 @@ def check_width(role: str, width: int, cause: str = "") -> None:
 
 
 def check_cells(role: str, rows: int, width: int) -> None:
-    """Refuse to build a dense matrix above the limit."""
+    """Refuse to build a dense matrix above the limit, or above the memory that there is."""
+    if rows * width < _SMALL_CELLS:
+        return
+    size = f"{width:,} {role} columns of {rows:,} rows would take {rows * width * 8e-9:,.4g} GB"
     if rows * width > MAX_DENSE_CELLS:
-        raise ValueError(
-            f"{width:,} {role} columns of {rows:,} rows would take {rows * width * 8e-9:,.0f} GB, "
-            f"and the limit is {MAX_DENSE_CELLS * 8e-9:.0f} GB; use fewer columns or coarser "
-            "categories"
-        )
+        raise too_large(f"{size}, and the limit is {MAX_DENSE_CELLS * 8e-9:.0f} GB")
+    if rows * width * 8 > (limit := memory_limit()):
+        raise too_large(f"{size}, and this process may use {limit * 1e-9:,.1f} GB of memory")
 
 
 def check_levels(levels: Sequence[int], rows: int) -> None:

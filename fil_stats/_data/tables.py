@@ -211,7 +211,9 @@ def _from_narwhals(series: Any) -> Any:
     import narwhals
 
     if series.dtype == narwhals.Enum:
-        return pd.Series(pd.Categorical(series.to_list(), categories=series.dtype.categories))
+        return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories, ordered=True))
+    if getattr(getattr(native := series.to_native(), "type", None), "ordered", False):
+        return native.to_pandas()  # an Arrow dictionary
     if series.dtype == narwhals.Categorical:
         return pd.Series(pd.Categorical(series.to_list()))
     if series.dtype.is_integer() and series.null_count():

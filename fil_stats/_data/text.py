@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 from .._wording import MISSING, Phrase
 from .columns import Labels
@@ -23,6 +24,10 @@ _TIDY = Phrase(".str.strip().str.lower()", "tolower(trimws())")
 _DECLARE = Phrase(
     "If these are categories, write C(...) in the formula or use the category dtype",
     "If these are categories, wrap the column in factor()",
+)
+_DECLARE_LABELS = Phrase(
+    "If the labels are right as they are, give them the category dtype",
+    "If the labels are right as they are, wrap the column in factor()",
 )
 
 
@@ -57,24 +62,32 @@ def check_categories(labels: Labels, role: str, name: str) -> list[str]:
             f"{what} is text with {len(levels):,} different values in {len(labels):,} rows, such "
             f"as {levels[0]!r}. {_READ_AGAIN}. {_DECLARE}"
         )
-    spellings: dict[str, str] = {}
-    for level in levels:
-        if is_gap(level):
-            raise ValueError(
-                f"{what} holds {level!r}, which looks like a missing value. Replace it with "
-                f"{MISSING}, or read the file again with {_NA_VALUES}. {_DECLARE}"
-            )
-        plain = " ".join(unicodedata.normalize("NFKC", level).split()).rstrip(".")
-        # Short codes such as the genotypes "Aa" and "AA" differ by case on purpose.
-        first = spellings.setdefault(
-            plain.casefold() if len(levels) > 2 < len(plain) else plain, level
+    check_spellings(levels, what, _DECLARE)
+    return []
+
+
+def check_spellings(levels: Sequence[str], what: str, declare: Phrase = _DECLARE_LABELS) -> None:
+    """Refuse text that stands for a missing value, or that spells one label in two ways."""
+    for level in filter(is_gap, levels):
+        raise ValueError(
+            f"{what} holds {level!r}, which looks like a missing value. Replace it with "
+            f"{MISSING}, or read the file again with {_NA_VALUES}. {declare}"
         )
-        if first != level:
+    plain = [" ".join(unicodedata.normalize("NFKC", each).split()).rstrip(".") for each in levels]
+    # Single letters differ by case on purpose, and so do pairs among genotypes such as "Aa".
+    by_case = 1 + any(len(each) == 2 and each.isalpha() and _mixes_case(each) for each in plain)
+    spellings: dict[str, str] = {}
+    for level, each in zip(levels, plain, strict=True):
+        keeps_case = len(levels) <= 2 or (len(each) <= by_case and each.isalpha())
+        if (first := spellings.setdefault(each if keeps_case else each.casefold(), level)) != level:
             raise ValueError(
                 f"{what} holds both {first!a} and {level!a}. Spell them alike, for instance with "
-                f"{_TIDY}. {_DECLARE}"
+                f"{_TIDY}. {declare}"
             )
-    return []
+
+
+def _mixes_case(text: str) -> bool:
+    return text not in (text.lower(), text.upper())
 
 
 def check_mixed(labels: Labels, role: str, name: str) -> list[str]:

@@ -11,10 +11,12 @@ import pandas as pd
 
 from .columns import Column, as_level, read_column
 from .dates import DATE_PARTS
-from .dialects import Parsed, is_name
+from .dialects import Parsed
 from .expression import Expression, Node, OwnObject, walk
 from .factors import Request
+from .foreign import FOREIGN_CALLS, explain_i
 from .functions import ROW_WISE, STATEFUL
+from .outline import is_name
 from .tables import Table, as_array, index_of, shared_index
 
 _OPERATORS: dict[type[ast.AST], str] = {
@@ -58,7 +60,12 @@ class Translator:
         try:
             node = ast.parse(source, mode="eval").body
         except SyntaxError:
-            raise self._frame.lacks([label], "data") from None
+            if is_name(source):
+                raise self._frame.lacks([label], "data") from None
+            raise ValueError(
+                f"the formula has {label!r}, which is neither a column nor an expression of "
+                "Python. A name with spaces or symbols needs `backticks`"
+            ) from None
         options: dict[str, Any] = {}
         if (
             isinstance(node, ast.Call)
@@ -81,7 +88,7 @@ class Translator:
 
     def _declares_categories(self, name: str | None) -> bool:
         """R's and fixest's spellings give way to a function of the caller's."""
-        return name == "C" or (name in ("factor", "i") and not callable(self._lookup(name)))
+        return name == "C" or (name in ("factor", "i") and not _is_own(self._lookup(name)))
 
     def _node(self, node: ast.expr) -> Node:
         match node:
@@ -103,6 +110,18 @@ class Translator:
                 return _own(slice, *(self._node(end or ast.Constant(None)) for end in ends))
             case ast.BinOp(op=ast.BitXor()):
                 raise ValueError(f"the formula has {self._text(node)!r}; write a power with '**'")
+            case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) if any(
+                isinstance(side, ast.Constant) for side in (node.left, node.right)
+            ):
+                raise ValueError(
+                    f"the formula has {self._text(node)!r}; '&' and '|' join tests, as in "
+                    "(k == 1) | (k == 2)"
+                )
+            case ast.Compare(left=ast.UnaryOp(op=ast.Invert())):
+                raise ValueError(
+                    f"the formula has {self._text(node)!r}, in which '~' binds before the "
+                    "comparison; write ~(a > b), with the brackets"
+                )
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return _operation(op, self._node(node.left), self._node(node.right))
             case ast.UnaryOp():
@@ -121,6 +140,10 @@ class Translator:
 
     def _call(self, node: ast.Call) -> Node:
         name = _dotted(node.func)
+        if name in FOREIGN_CALLS and not _is_own(self._lookup(name)):
+            raise ValueError(
+                f"the formula has {self._text(node)!r}, which is {FOREIGN_CALLS[name]}"
+            )
         args = [self._node(arg) for arg in node.args]
         keywords = {str(keyword.arg): self._node(keyword.value) for keyword in node.keywords}
         if name == "I" and len(args) == 1 and not keywords:
@@ -131,8 +154,7 @@ class Translator:
                 "C(column) as a whole factor"
             )
         function = self._lookup(name) if name else _ABSENT
-        library = str(getattr(function, "__module__", "")).partition(".")[0]
-        if name in STATEFUL and (not callable(function) or library in ("formulaic", "patsy")):
+        if name in STATEFUL and not _is_own(function):
             return "call", name, args, keywords, {}
         if name and not callable(function):
             function = _BUILT_IN.get(name, _ABSENT)
@@ -144,12 +166,6 @@ class Translator:
         if isinstance(node.func, ast.Attribute):
             receiver = [self._node(node.func.value), ("value", node.func.attr)]
             return "own", OwnObject(_call_method), receiver + args, keywords
-        if name in ("lag", "lead", "shift", "diff", "l", "f", "d", "L", "F", "D"):
-            raise ValueError(
-                f"the formula has {self._text(node)!r}, but it does not know the order of the "
-                "rows; make lags and differences in the data frame, as with "
-                "data.groupby('id').z.shift()"
-            )
         raise ValueError(
             f"the formula calls {self._text(node.func)!r}, which is not a known function; define "
             f"it, or use C, I, {', '.join(STATEFUL)} or a function of NumPy such as np.log"
@@ -187,7 +203,7 @@ class Translator:
             items = np.asarray(value, dtype=object).tolist()
             if all(isinstance(item, str | int | float) for item in items):
                 return "value", items
-        return _own(_Constant(value))
+        return _own(_Constant(value.copy() if isinstance(value, dict | set) else value))
 
     def _lookup(self, dotted: str) -> Any:
         head, *attributes = dotted.split(".")
@@ -199,16 +215,20 @@ class Translator:
     def _categorical(self, node: ast.Call, label: str) -> dict[str, Any]:
         """The options of ``C(g, Treatment("a"), levels=[...])``."""
         options: dict[str, Any] = {"categorical": True}
+        if _dotted(node.func) == "i" and not _are_options_of_c(node):
+            named = {keyword.arg: keyword.value for keyword in node.keywords}
+            columns = [*node.args, *filter(None, [named.pop("var", None)])]
+            advice = explain_i([self._text(each) for each in columns], bool(named))
+            raise ValueError(f"{label!r} is fixest's, and i() takes one column here; {advice}")
         positional = zip(("contrasts", "", ""), node.args[1:], strict=False)
         for key, value in (*positional, *((k.arg, k.value) for k in node.keywords)):
-            coding = _dotted(value.func if isinstance(value, ast.Call) else value)
             if key == "levels":
                 if (levels := self._literal(value, label)) is None:
                     continue
                 if not isinstance(levels, Iterable):
                     raise ValueError(f"in {label!r}, levels is {levels!r}; give a list")
                 options["levels"] = tuple(dict.fromkeys(map(as_level, levels)))
-            elif key != "contrasts" or coding not in ("Treatment", "contr.treatment"):
+            elif key != "contrasts" or not _is_treatment_coding(value):
                 raise ValueError(
                     f"{label!r} is not supported; C takes Treatment(reference) and levels=. The "
                     "curve is the same under any coding, so C(column) will do"
@@ -239,6 +259,22 @@ class _Constant:
 
     def __call__(self) -> Any:
         return self._value
+
+
+def _is_treatment_coding(node: ast.expr) -> bool:
+    name = _dotted(node.func if isinstance(node, ast.Call) else node)
+    return name in ("Treatment", "contr.treatment")
+
+
+def _are_options_of_c(node: ast.Call) -> bool:
+    keywords = {keyword.arg for keyword in node.keywords}
+    return keywords <= {"levels", "contrasts"} and all(map(_is_treatment_coding, node.args[1:]))
+
+
+def _is_own(function: object) -> bool:
+    """Whether it is the caller's function, and not a name imported for another formula reader."""
+    library = str(getattr(function, "__module__", "")).partition(".")[0]
+    return callable(function) and library not in ("formulaic", "patsy", "pyfixest")
 
 
 def _call_method(receiver: Any, method: str, /, *args: Any, **keywords: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .. import _core
+from .._compiled import core
 from .._options import check_count
 from .._types import Floats
 from .._wording import NONE
@@ -133,7 +133,7 @@ class KernelShape:
 
     def matrix(self, a: Floats, b: Floats) -> Floats:
         """The kernel between every row of ``a`` and every row of ``b``."""
-        return _core.kernel_matrix(self.spec, a, b)
+        return core.kernel_matrix(self.spec, a, b)
 
     def _polynomial_diagonal(self, scaled: Floats, derivative: int | None) -> Floats:
         base: Floats = 1 + np.einsum("ij,ij->i", scaled, scaled)

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from .. import _core
+from .._compiled import core
 from .._grid import condense, tabulate
 from .._runtime import core_threads, single_threaded_blas
 from .._types import Floats, Ints
@@ -46,7 +46,7 @@ class KernelFactor:
 
     def features(self, x: Floats, derivative: int | None = None) -> Floats:
         """``psi(x)``, of shape ``(n, rank)``."""
-        features = _core.features(_spec(self), self.place(x), derivative, core_threads())
+        features = core.features(_spec(self), self.place(x), derivative, core_threads())
         return self.chained(features, x, derivative)
 
     def place(self, x: Floats) -> Floats:
@@ -94,12 +94,12 @@ def factorize(
 ) -> KernelFactor:
     """Pivoted Cholesky over the rows of ``x``, to ``tolerance`` (1e-14 at best) or ``max_rank``."""
     with _quiet_blas(threads):
-        return KernelFactor(shape, *_core.factorize(shape.spec, x, tolerance, max_rank, threads))
+        return KernelFactor(shape, *core.factorize(shape.spec, x, tolerance, max_rank, threads))
 
 
 def own_features(shape: KernelShape, x: Floats, tolerance: float, max_rank: int) -> Floats:
     """``factorize(...).features(x)``, which the factoring computes on its way."""
-    return _core.own_features(shape.spec, x, tolerance, max_rank).T
+    return core.own_features(shape.spec, x, tolerance, max_rank).T
 
 
 def moment_sums(
@@ -121,7 +121,7 @@ def moment_sums(
     with _quiet_blas(threads):
         for group, first in _by_warp(factors):
             specs, scaled = [_spec(factors[j]) for j in group], first.chained(left, x, derivative)
-            found = _core.moment_sums(specs, first.place(x), scaled, derivative, threads)
+            found = core.moment_sums(specs, first.place(x), scaled, derivative, threads)
             sums.update(zip(group, found, strict=True))
     return [sums[j] for j in range(len(factors))]
 
@@ -152,7 +152,7 @@ def _evaluate(
     with _quiet_blas(threads):
         for group, first in _by_warp(factors):
             specs, own = [_spec(factors[j]) for j in group], [coefficients[j] for j in group]
-            values = _core.evaluate(specs, own, first.place(x), derivative, threads)
+            values = core.evaluate(specs, own, first.place(x), derivative, threads)
             total += first.chained(values, x, derivative)
     return total
 
@@ -162,12 +162,12 @@ def cross_products(
 ) -> Floats:
     """``T'T``, where ``T`` is ``scale[:, None] * left`` with the rows of each group added up."""
     with _quiet_blas(threads):
-        return _core.cross_products(left, scale, groups, threads)
+        return core.cross_products(left, scale, groups, threads)
 
 
 def whiten(matrix: Floats, rhs: Floats) -> Floats:
     """``A^-1 rhs``, where ``A`` is the lower Cholesky factor of ``matrix``."""
-    return _core.whiten(matrix, rhs)
+    return core.whiten(matrix, rhs)
 
 
 def solve_batch(
@@ -175,7 +175,7 @@ def solve_batch(
 ) -> list[Solution]:
     """Solve each design ``(q, r)`` for all of its prior variances, from one decomposition."""
     with _quiet_blas(threads):
-        solved = _core.solve_batch(designs, response, variances, threads)
+        solved = core.solve_batch(designs, response, variances, threads)
     return [Solution(*parts) for parts in solved]
 
 

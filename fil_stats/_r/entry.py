@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+from .._data.memory import within_memory
 from .._r_session import wire
 from .._r_session.process import protect_torch
 from .._warnings import (
@@ -20,7 +21,7 @@ from .._wording import speaking_r
 from . import fitting, queries, report, views
 from .store import NotLoadedError, recall
 
-PROTOCOL = 2
+PROTOCOL = 3
 """Raised whenever requests or replies change. The R package holds the same number."""
 
 _WARNINGS: dict[type[Warning], str] = {
@@ -32,6 +33,7 @@ _WARNINGS: dict[type[Warning], str] = {
 }
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "screen": fitting.check_size,
+    "screen_labels": fitting.check_labels,
     "check_spec": fitting.check_spec,
     "fit": fitting.fit,
     "load": queries.open_file,
@@ -61,25 +63,32 @@ def serve(request: Any, callback: Callable[[bytearray], Any] | None = None) -> b
     ``callback`` runs the request's R learners, if it has any.
     """
     protect_torch()
-    reply: dict[str, Any]
     with warnings.catch_warnings(record=True) as caught, speaking_r():
         warnings.simplefilter("always", FilStatsWarning)
         try:
-            reply = {"value": _answer(wire.decode(request), callback)}
+            return _reply(caught, value=_answer(wire.decode(request), callback))
         except NotLoadedError:
-            reply = {"needs_state": True}
+            return _reply(caught, needs_state=True)
         except KeyboardInterrupt:
-            reply = {"interrupted": True}
-        except (ValueError, TypeError, OSError) as error:
-            reply = {"error": str(error)}
+            return _reply(caught, interrupted=True)
+        except (ValueError, TypeError, OSError, ImportError) as error:
+            return _reply(caught, error=str(error))
         except Exception as error:
-            reply = {"error": f"{type(error).__name__}: {error}"}
-    reply["warnings"] = [
+            return _reply(
+                caught,
+                error=f"fil_stats failed in a way that it does not expect ({error}). That is a "
+                "fault in the package, and not in your call; please report it",
+            )
+
+
+def _reply(caught: list[warnings.WarningMessage], **parts: Any) -> bytearray:
+    parts["warnings"] = [
         {"message": str(item.message), "class": _WARNINGS.get(item.category)} for item in caught
     ]
-    return wire.encode(reply)
+    return wire.encode(parts)
 
 
+@within_memory()
 def _answer(request: dict[str, Any], callback: Callable[[bytearray], Any] | None) -> Any:
     arguments = dict(request["arguments"])
     if "key" in request:

@@ -12,6 +12,7 @@ import pandas as pd
 from .._data.arrays import from_arrays
 from .._data.columns import Labels
 from .._data.images import join_images
+from .._data.labels import read_labels
 from .._data.limits import check_cells, check_width
 from .._data.text import check_categories
 from .._estimators.settings import Settings
@@ -40,6 +41,11 @@ def check_size(role: str, text: pd.DataFrame, rows: int, width: int) -> tuple[st
     check_width(role, width)
     check_cells(role, rows, width)
     return tuple(notes)
+
+
+def check_labels(labels: pd.DataFrame, role: str) -> None:
+    """Refuse labels that R is about to cross, and so to hide in numbers."""
+    read_labels(labels, role, None)
 
 
 def build_spec(spec: Any, callback: Callable[[bytearray], Any] | None = None) -> Any:

@@ -72,8 +72,8 @@ def confint(fit: Fit, alpha: float) -> Floats:
 
 def linear(fit: Fit) -> dict[str, Any]:
     """The parts of the first stage that come from linear regressions."""
-    stage, names = report_first_stage(fit), fit.data.names
-    several = ["treatment"] * (len(names.treatments) > 1 and bool(len(stage.coefficients)))
+    stage = report_first_stage(fit)
+    several = ["treatment"] * (stage.coefficients.index.nlevels > 1)
     return {
         "effective_f": stage.effective_f,
         "by_treatment": stage.by_treatment.to_dict(),

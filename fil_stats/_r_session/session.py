@@ -17,8 +17,17 @@ from .process import library_path_restored, protect_torch
 _SERIALIZE = """
 function(x) {
   plain <- function(v) {
+    if (inherits(v, "haven_labelled_spss")) {
+      v <- unclass(v)
+      ends <- attr(v, "na_range")
+      v[v %in% attr(v, "na_values")] <- NA
+      if (length(ends)) v[which(v >= ends[1] & v <= ends[2])] <- NA
+    }
     if (is.character(v) && is.null(dim(v))) return(structure(plain(factor(v)), text = TRUE))
-    if (is.factor(v)) return(structure(as.integer(v), levels = enc2utf8(levels(v))))
+    if (is.factor(v)) {
+      ordered <- if (is.ordered(v)) TRUE
+      return(structure(as.integer(v), levels = enc2utf8(levels(v)), ordered = ordered))
+    }
     if (inherits(v, c("Date", "POSIXt"))) {
       return(structure(as.double(as.POSIXct(v)), seconds = TRUE))
     }

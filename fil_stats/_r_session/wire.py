@@ -110,7 +110,7 @@ def _from_vector(kind: int, items: NDArray[Any], attributes: Mapping[str, Any]) 
         codes = np.maximum(items, 0) - 1
         if "text" in attributes:
             return np.array([*levels, None], dtype=object)[codes]
-        return pd.Categorical.from_codes(codes, pd.Index(levels))
+        return pd.Categorical.from_codes(codes, pd.Index(levels), "ordered" in attributes)
     # Each branch copies, which also aligns the numbers in memory.
     if kind in (_LOGICAL, _INTEGER) and (missing := items == _NA_INTEGER).any():
         items = np.where(missing, np.nan, items)

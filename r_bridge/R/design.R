@@ -1,8 +1,10 @@
 # A design turns one role's variables into columns, for the fitted rows and for new ones.
 
-learn_design <- function(role, roles, frame, data) {
-  terms <- role_terms(roles[[role]], if (role %in% c("treatment", "instrument")) roles$control)
+learn_design <- function(role, roles, frame, recipes) {
+  beside <- if (role %in% c("treatment", "instrument")) roles$control
+  terms <- role_terms(roles[[role]], beside)
   whole <- attr(frame, "terms")
+  check_margins(terms, c(roles[[role]], beside), frame)
   positions <- positions_in(whole, variables_of(terms))
   attr(terms, "predvars") <- attr(whole, "predvars")[c(1, positions + 1)]
   environment(terms) <- environment(whole)
@@ -12,7 +14,8 @@ learn_design <- function(role, roles, frame, data) {
     role = role,
     terms = terms,
     positions = positions,
-    columns = Filter(function(name) is_column(name, data, whole), all.vars(terms)),
+    recipes = recipes[positions],
+    columns = unique(unlist(lapply(recipes[positions], function(x) names(x$anchors)))),
     xlevels = lapply(categories, levels),
     contrasts = compact(Map(contrasts_of, categories, names(categories)))
   )
@@ -40,6 +43,31 @@ role_terms <- function(own, beside) {
   terms
 }
 
+# R leaves a level of a factor out of f:v if any other term holds v. That is right if the term is v
+# itself, or v by factors, but w:v + f:v would lose the slope of f's first level.
+check_margins <- function(terms, all, frame) {
+  factors <- attr(terms, "factors")
+  if (all(attr(terms, "order") == 1)) return()
+  whole <- attr(frame, "terms")
+  all <- lapply(all, function(term) positions_in(whole, term))
+  is_factor <- vapply(frame, is_categorical, NA)
+  positions <- positions_in(whole, variables_of(terms))
+  for (j in which(attr(terms, "order") > 1)) {
+    own <- positions[factors[, j] > 0]
+    for (reduced in intersect(positions[factors[, j] == 1], which(is_factor))) {
+      margin <- setdiff(own, reduced)
+      spans <- function(other) {
+        all(margin %in% other) && !reduced %in% other && all(is_factor[setdiff(other, margin)])
+      }
+      if (!any(vapply(all, spans, NA))) {
+        abort("beside the other terms, R would leave a level of ", names(frame)[reduced],
+              " out of ", colnames(factors)[j], "; add the term ",
+              paste(names(frame)[margin], collapse = ":"), ", which it then needs")
+      }
+    }
+  }
+}
+
 is_categorical <- function(x) is.factor(x) || is.character(x) || is.logical(x) && is.null(dim(x))
 
 is_plain <- function(x, role) if (is_categorical(x)) role != "control" else is.null(dim(x))
@@ -52,13 +80,6 @@ as_category <- function(x) {
 
 contrasts_of <- function(x, name) {
   if (nlevels(x) > 1) attr(x, "contrasts") %||% getOption("contrasts")[[1 + is.ordered(x)]]
-}
-
-# Whether new data must hold `name`, rather than its being a constant such as a spline's knots.
-is_column <- function(name, data, terms) {
-  if (name %in% names(data)) return(TRUE)
-  outcome <- eval(variables_of(terms)[[1]], data, environment(terms))
-  NROW(get0(name, environment(terms))) == NROW(outcome)
 }
 
 expanded_width <- function(design, variables) {
@@ -76,10 +97,19 @@ new_variables <- function(design, data, argument) {
   if (length(absent)) {
     abort(argument, " has no column ", quoted(absent), "; its columns are ", quoted(names(data)))
   }
-  tryCatch(
-    stats::model.frame(design$terms, data, na.action = stats::na.pass),
+  data <- declared_as_na(data)
+  env <- environment(design$terms)
+  calls <- as.list(attr(design$terms, "predvars"))[-1]
+  labels <- vapply(variables_of(design$terms), deparse1, "")
+  values <- tryCatch(
+    if (is.null(design$recipes)) {
+      Map(replay_unanchored, calls, labels, list(data), list(env))
+    } else {
+      Map(replay, design$recipes, labels, list(data), list(env))
+    },
     error = function(error) abort(argument, " could not be read: ", conditionMessage(error))
   )
+  frame_of(design$terms, unname(values), data, list(na.action = stats::na.pass))
 }
 
 # A data frame of the role's columns, from a data frame of its variables.
@@ -98,6 +128,10 @@ conform <- function(x, name, design) {
   levels <- design$xlevels[[name]]
   what <- paste(design$role, quoted(name))
   if (is.null(levels)) return(as_numbers(x, what))
+  as_levels(x, levels, what)
+}
+
+as_levels <- function(x, levels, what) {
   if (is.factor(x) && identical(levels(x), levels)) return(x)
   coded <- factor(as.character(x), levels, exclude = NULL)
   unseen <- unique(as.character(x[is.na(coded) & !is.na(x)]))

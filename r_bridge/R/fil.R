@@ -80,18 +80,18 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   call <- match.call()
   check_dots(match.call(expand.dots = FALSE)$..., fit_options)
   given <- stats::formula(stats::as.formula(formula, env = parent.frame()))
-  effects <- split_effects(given)
-  formula <- effects$formula
+  model <- read_dialect(given)
   data <- if (!missing(data)) as_data(data)
+  named <- setdiff(c(all.vars(given), all.vars(modifiers)), if (is.list(data)) names(data))
+  env <- declared_as_na_in(environment(given), named)
   evaluate <- function(expression, name) {
-    if (!is.null(call[[name]])) evaluate_column(expression, name, data, environment(formula))
+    if (!is.null(call[[name]])) evaluate_column(expression, name, data, env)
   }
   weights <- evaluate(substitute(weights), "weights")
   time <- evaluate(substitute(time), "time")
-  labels <- function(expression, name) evaluate_labels(expression, name, data, environment(formula))
-  cluster <- if (!is.null(call$cluster)) labels(substitute(cluster), "cluster")
-  in_formula <- if (!is.null(effects$side)) call("~", effects$side)
-  absorbed <- c(labels(in_formula, "absorb"), labels(substitute(absorb), "absorb"))
+  cluster <- if (!is.null(call$cluster)) evaluate_labels(substitute(cluster), "cluster", data, env)
+  absorbed <- c(read_labels(model$effects %||% 0, "absorb", data, env, model$dialect),
+                evaluate_labels(substitute(absorb), "absorb", data, env))
   absorbed <- absorbed[!duplicated(names(absorbed))]
   extras <- compact(c(
     list(subset = evaluate(substitute(subset), "subset")),
@@ -99,12 +99,12 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
     as_extras(as.list(cluster), "cluster"), as_extras(absorbed, "absorb")
   ))
   reserved <- c(weights$name, time$name, names(cluster), names(absorbed))
-  roles <- split_formula(formula, as_modifier_formula(modifiers), data, reserved)
+  roles <- read_roles(model, as_modifier_formula(modifiers), data, reserved, length(absorbed) > 0)
   action <- if (missing(na.action)) getOption("na.action") else na.action
   action <- match.fun(action %||% stats::na.pass)
-  built <- build_frame(formula, roles, data, extras, action)
+  built <- build_frame(model$outcome, roles, data, env, extras, action)
   frame <- built$frame
-  designs <- sapply(names(roles), learn_design, roles, frame, data, simplify = FALSE)
+  designs <- sapply(names(roles), learn_design, roles, frame, built$recipes, simplify = FALSE)
   doubts <- made_from_treatment(roles)
   for (doubt in doubts) warn(doubt)
   adjust <- safe_adjustment(adjust, roles)
@@ -208,7 +208,7 @@ estimate <- function(inputs, cluster, time, kernel, learner, label, options, lef
 }
 
 as_data <- function(data) {
-  if (is.null(data) || is.list(data) || is.environment(data)) return(data)
+  if (is.null(data) || is.list(data) || is.environment(data)) return(declared_as_na(data))
   if (length(dim(data)) == 2) return(as.data.frame(data))
   abort("data is of class ", quoted(class(data)), "; give a data frame")
 }

@@ -1,19 +1,18 @@
-# Every dialect of formula becomes the same thing: for each role, a list of terms, where a term is
-# a list of the variables that it multiplies.
+# Every dialect of formula becomes the same thing: for each role, a list of terms.
 
-split_formula <- function(formula, modifiers, data, reserved) {
-  parts <- split_bars(formula[[length(formula)]])
-  if (length(formula) != 3 || !length(parts) %in% 2:3) {
-    abort(
-      "formula is ", shown(formula), "; write y ~ controls | treatments | instruments, ",
-      "or y ~ treatments + controls | instruments + controls"
-    )
+# `model` is from read_dialect(). A dot never stands for the `reserved` columns.
+read_roles <- function(model, modifiers, data, reserved, absorbs) {
+  check_outcome(model$outcome, model$dialect)
+  free <- setdiff(names(data), c(reserved, all.vars(model$outcome)))
+  read <- function(side, dot, holds_intercept = TRUE) {
+    rules <- list(powers = model$dialect == "fixest", dot = sum_of(dot),
+                  columns = as.character(names(data)))
+    read_terms(side, rules, holds_intercept && !absorbs)
   }
-  reserved <- c(reserved, all.vars(formula[[2]]))
-  roles <- if (length(parts) == 2) {
-    two_parts(parts, setdiff(names(data), reserved))
+  roles <- if (length(model$parts) == 2) {
+    two_parts(model$parts, free, read)
   } else {
-    three_parts(parts, setdiff(names(data), c(reserved, all.vars(modifiers))))
+    three_parts(model, setdiff(free, all.vars(modifiers)), read)
   }
   if (!length(roles$treatment)) {
     abort("the formula has no treatment; give a regressor that is not among the instruments")
@@ -21,21 +20,14 @@ split_formula <- function(formula, modifiers, data, reserved) {
   if (!length(roles$instrument)) {
     abort("the formula has no instrument; give one that is not among the regressors")
   }
-  if (!is.null(modifiers)) roles$modifier <- read_terms(modifiers[[2]])
+  if (!is.null(modifiers)) roles$modifier <- read_terms(modifiers[[2]], list(powers = FALSE), FALSE)
   Filter(length, roles)
 }
 
-split_bars <- function(side) {
-  is_call <- function(name) is.call(side) && identical(side[[1]], as.name(name))
-  if (is_call("|")) return(c(split_bars(side[[2]]), side[[3]]))
-  if (is_call("(") && length(split_bars(side[[2]])) > 1) split_bars(side[[2]]) else list(side)
-}
-
 # As in ivreg, a dot among the instruments stands for the regressors, unless they have one too.
-two_parts <- function(parts, columns) {
-  regressors <- read_terms(parts[[1]], as_terms(columns), intercept = TRUE)
-  dot <- if ("." %in% all.vars(parts[[1]])) as_terms(columns) else regressors
-  exogenous <- read_terms(parts[[2]], dot)
+two_parts <- function(parts, columns, read) {
+  regressors <- read(parts[[1]], as_terms(columns))
+  exogenous <- read(parts[[2]], if (has_dot(parts[[1]])) as_terms(columns) else regressors)
   shared <- names(regressors) %in% names(exogenous)
   list(
     treatment = regressors[!shared],
@@ -44,46 +36,30 @@ two_parts <- function(parts, columns) {
   )
 }
 
-# A dot stands for the columns that no other part uses.
-three_parts <- function(parts, columns) {
-  if (sum(vapply(parts, function(part) "." %in% all.vars(part), NA)) > 1) {
+# A dot stands for the columns that no other part uses. In fixest and lfe, only the controls can
+# remove the intercept.
+three_parts <- function(model, columns, read) {
+  parts <- model$parts
+  if (sum(vapply(parts, has_dot, NA)) > 1) {
     abort("the formula has a dot in several of its three parts; keep one")
   }
-  read <- function(j) {
-    unused <- setdiff(columns, unlist(lapply(parts[-j], all.vars)))
-    read_terms(parts[[j]], as_terms(unused), intercept = j == 1)
+  part <- function(j) {
+    unused <- if (has_dot(parts[[j]])) setdiff(columns, unlist(lapply(parts[-j], all.vars)))
+    read(parts[[j]], as_terms(unused), j == 1 || model$dialect == "ivreg")
   }
-  list(treatment = read(2), instrument = read(3), control = read(1))
+  list(treatment = part(2), instrument = part(3), control = part(1))
 }
 
-as_terms <- function(columns) lapply(columns, function(column) list(as.name(column)))
-
-join <- function(operator, items) Reduce(function(a, b) call(operator, a, b), items)
-
-sum_of <- function(terms) join("+", lapply(unname(terms), join, operator = ":"))
-
-terms_of <- function(side) stats::terms(eval(call("~", side)))
-
-variables_of <- function(terms) as.list(attr(terms, "variables"))[-1]
-
-# Named so that a:b and b:a have the same name.
-read_terms <- function(side, dot = list(), intercept = FALSE) {
-  if ("." %in% all.vars(side)) {
-    if (!length(dot)) abort("the dot in ", shown(side), " stands for no column; name the variables")
-    side <- do.call(substitute, list(side, list(. = call("(", sum_of(dot)))))
-  }
-  terms <- terms_of(side)
+read_terms <- function(side, rules, needs_intercept) {
+  terms <- terms_of(checked_sum(side, rules))
   if (!is.null(attr(terms, "offset"))) {
     abort("the formula has an offset; subtract it from the outcome instead")
   }
-  if (intercept && !attr(terms, "intercept")) {
-    abort("the formula removes the intercept, which is part of the curve; leave out the 0 or -1")
+  if (needs_intercept && !attr(terms, "intercept")) {
+    abort("the formula removes the intercept, which is part of the curve unless fixed effects ",
+          "hold it; leave out the 0 or -1")
   }
-  factors <- attr(terms, "factors")
-  variables <- variables_of(terms)
-  used <- lapply(seq_along(attr(terms, "term.labels")), function(j) factors[, j] > 0)
-  keys <- vapply(used, function(rows) paste(sort(rownames(factors)[rows]), collapse = ":"), "")
-  stats::setNames(lapply(used, function(rows) variables[rows]), keys)
+  list_terms(terms)
 }
 
 as_modifier_formula <- function(modifiers) {
@@ -95,15 +71,15 @@ as_modifier_formula <- function(modifiers) {
           "names. For images, use fil_fit()")
   }
   if (is.null(modifiers)) return(NULL)
+  if (is_binary(modifiers[[2]], "|")) abort("modifiers has a |; join its terms with +")
   modifiers[[2]] <- join("+", lapply(split_on(modifiers[[2]], "+"), keep_arithmetic))
   modifiers
 }
 
 # As a term of a formula, 1 / v and v^2 would both mean v.
 keep_arithmetic <- function(term) {
-  is_arithmetic <- is.call(term) && length(term) == 3 && deparse1(term[[1]]) %in% c("/", "^", "*")
-  operands <- if (is_arithmetic) as.list(term)[-1]
-  is_crossing <- any(vapply(operands, function(x) length(split_on(unwrap(x), "+")) > 1, NA))
+  operands <- if (is_binary(term, c("/", "^", "*"))) as.list(term)[-1]
+  is_crossing <- any(vapply(operands, function(x) is_binary(unwrap(x), "+"), NA))
   if (any(vapply(operands, is.numeric, NA)) && !is_crossing) call("I", term) else term
 }
 

@@ -1,14 +1,20 @@
 # The model frame, by R's rules, less the rows that the estimator cannot use.
 
-# Returns the frame, and what the summary should say of the rows that are not in it.
-build_frame <- function(formula, roles, data, extras, na_action) {
+# Returns the frame, the `recipes` of its variables, and what the summary should say of the rows
+# that are not in it.
+build_frame <- function(outcome, roles, data, env, extras, na_action) {
   variables <- unique(unlist(roles, use.names = FALSE))
-  whole <- stats::as.formula(call("~", formula[[2]], join("+", variables)), environment(formula))
-  arguments <- c(list(whole, data = data, na.action = missing_handler(na_action)), extras)
-  frame <- tryCatch(
-    do.call(stats::model.frame, arguments),
-    simpleError = function(error) abort(conditionMessage(error))
-  )
+  whole <- stats::terms(stats::as.formula(call("~", outcome, join("+", variables)), env))
+  if (any(vapply(variables, identical, NA, unwrap(outcome)))) {
+    abort("the outcome is on both sides of ~; remove it from the right")
+  }
+  response <- evaluate_outcome(outcome, data, env)
+  learned <- lapply(variables_of(whole)[-1], learn_variable, data, env, NROW(response))
+  recipes <- c(list(list(call = outcome)), lapply(learned, `[[`, "recipe"))
+  extras$subset <- check_subset(extras$subset, NROW(response))
+  frame <- frame_of(whole, c(list(response), lapply(learned, `[[`, "value")), data,
+                    c(extras, na.action = missing_handler(na_action)))
+  attr(attr(frame, "terms"), "predvars") <- as.call(c(quote(list), lapply(recipes, `[[`, "call")))
   left_out <- list(missing = length(attr(frame, "na.action")), zero_weight = 0, notes = list())
   if (is.numeric(frame[["(weights)"]])) {
     unweighted <- frame[["(weights)"]] %in% 0
@@ -28,7 +34,29 @@ build_frame <- function(formula, roles, data, extras, na_action) {
     ))
     warn(left_out$notes[[1]], class = "fil_missing_data_warning")
   }
-  list(frame = frame, left_out = left_out)
+  list(frame = frame, recipes = recipes, left_out = left_out)
+}
+
+evaluate_outcome <- function(outcome, data, env) {
+  value <- evaluate_variable(outcome, data, env)
+  is_listed <- head_of(outcome) == "c" && sum(lengths(lapply(as.list(outcome)[-1], all.vars)) > 0) > 1
+  if (is_listed || NCOL(value) > 1) {
+    abort("the outcome ", shown(outcome), " is a list or matrix of several outcomes; fit one at ",
+          "a time")
+  }
+  if (is.data.frame(data) && NROW(value) != nrow(data) && "diff" %in% all.names(outcome)) {
+    refuse_length(outcome, NROW(value), nrow(data))
+  }
+  value
+}
+
+# model.frame() of variables whose `values` are already known.
+frame_of <- function(terms, values, data, arguments) {
+  attr(terms, "predvars") <- as.call(c(quote(list), values))
+  tryCatch(
+    do.call(stats::model.frame, c(list(terms, data = data), arguments)),
+    simpleError = function(error) abort(conditionMessage(error))
+  )
 }
 
 # na.omit() copies the whole frame even when nothing is missing, and says nothing when it is.
@@ -79,39 +107,4 @@ leave_out <- function(frame, rows) {
 
 positions_in <- function(terms, variables) {
   match(vapply(variables, deparse1, ""), vapply(variables_of(terms), deparse1, ""))
-}
-
-evaluate_in <- function(expression, name, data, env) {
-  tryCatch(eval(expression, data, env), error = function(error) {
-    abort(name, " could not be evaluated: ", conditionMessage(error))
-  })
-}
-
-# `weights` and `time` may be a vector, a column's name, or a formula such as ~ 1 / v.
-evaluate_column <- function(expression, name, data, env) {
-  find <- function(expression) evaluate_in(expression, name, data, env)
-  value <- find(expression)
-  if (name == "subset") return(as_subset(value, find))
-  if (inherits(value, "formula")) {
-    expression <- one_variable(value, name)
-    value <- find(expression)
-  } else if (is.character(value) && length(value) == 1) {
-    expression <- as.name(value)
-    value <- find(expression)
-  }
-  if (!is.null(value) && (!is.atomic(value) || NCOL(value) != 1)) {
-    abort(name, " is of class ", quoted(class(value)), "; give one value for each row")
-  }
-  list(value = value, name = if (is.name(expression)) as.character(expression) else name)
-}
-
-as_subset <- function(value, find) if (inherits(value, "formula")) find(value[[2]]) else value
-
-# Between names, + could mean a sum or a list of variables.
-one_variable <- function(formula, name) {
-  terms <- split_on(formula[[2]], "+")
-  if (length(formula) != 2 || (length(terms) > 1 && all(vapply(terms, is.name, NA)))) {
-    abort(name, " is ", shown(formula), "; give one variable")
-  }
-  formula[[2]]
 }

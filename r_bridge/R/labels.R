@@ -1,59 +1,107 @@
-# Labels that group the rows: absorbed factors and clusters.
-
-is_two_sided <- function(x) is.call(x) && identical(x[[1]], as.name("~")) && length(x) == 3
-
-unwrap <- function(x) if (is.call(x) && identical(x[[1]], as.name("("))) unwrap(x[[2]]) else x
-
-# The outcome, and the parts between bars. R reads fixest's last ~ as the outermost.
-bar_parts <- function(formula) {
-  if (!is_two_sided(formula[[2]])) {
-    bare <- function(x) if (is_two_sided(unwrap(x))) unwrap(x) else x
-    return(list(outcome = formula[[2]], parts = lapply(split_bars(formula[[3]]), bare)))
-  }
-  parts <- split_bars(formula[[2]][[3]])
-  parts[[length(parts)]] <- call("~", parts[[length(parts)]], formula[[3]])
-  list(outcome = formula[[2]][[2]], parts = parts)
-}
-
-# fixest's y ~ w | fe | x ~ z and lfe's y ~ w | fe | (x ~ z), as y ~ w | x | z and the side `fe`.
-split_effects <- function(formula) {
-  if (length(formula) != 3) return(list(formula = formula))
-  found <- bar_parts(formula)
-  outcome <- found$outcome
-  parts <- found$parts
-  staged <- which(vapply(parts, is_two_sided, NA))
-  if (!length(staged)) return(list(formula = formula))
-  stage <- parts[[staged[1]]]
-  if (!staged[1] %in% 2:3 || staged[1] < length(parts) || length(split_bars(stage[[3]])) > 1) {
-    abort("formula is ", shown(formula), "; write y ~ controls | factors | treatments ~ ",
-          "instruments, and give clusters as cluster")
-  }
-  side <- join("|", list(parts[[1]], join("+", split_bars(stage[[2]])), stage[[3]]))
-  effects <- if (length(parts) == 3 && !is.numeric(parts[[2]])) parts[[2]]
-  list(formula = stats::as.formula(call("~", outcome, side), environment(formula)), side = effects)
-}
-
-split_on <- function(side, operators) {
-  is_split <- is.call(side) && length(side) == 3 && deparse1(side[[1]]) %in% operators
-  if (!is_split) return(list(side))
-  c(split_on(side[[2]], operators), split_on(side[[3]], operators))
-}
+# Labels that group the rows: absorbed factors and clusters. `a + b` are two, and `a^b` is one.
 
 # A named list of vectors, from a formula such as ~ state + state^year, names, or the values.
 evaluate_labels <- function(expression, name, data, env) {
+  is_indexed <- is_slope(expression, data, env) &&
+    (name == "absorb" || all(all.vars(expression) %in% names(data)))
+  if (is_indexed || joins_columns(expression, data, env)) {
+    return(read_labels(expression, name, data, env))
+  }
+  refuse_foreign(expression, data, env)
   value <- evaluate_in(expression, name, data, env)
-  if (is.character(value) && length(value) && (length(value) == 1 || all(value %in% names(data)))) {
-    parse_name <- function(text) if (text %in% names(data)) as.name(text) else str2lang(text)
-    value <- stats::as.formula(call("~", join("+", lapply(value, parse_name))))
+  if (is.character(value) && (length(value) %in% 1:9 || all(value %in% names(data)))) {
+    return(read_labels(join("+", lapply(value, parse_name, name, data)), name, data, env))
   }
   if (!inherits(value, "formula")) {
     return(as_label_list(value, if (is.name(expression)) as.character(expression) else name))
   }
-  terms <- split_on(value[[length(value)]], "+")
+  if (length(value) == 3 && !deparse1(value[[2]]) %in% c(name, "cluster")) {
+    abort(name, " is ", shown(value), "; give a formula with nothing before the ~. For errors ",
+          "that allow for time, give time")
+  }
+  read_labels(value[[length(value)]], name, data, env)
+}
+
+parse_name <- function(text, name, data) {
+  if (text %in% names(data)) return(as.name(text))
+  tryCatch(str2lang(text), error = function(error) {
+    abort(name, " is ", quoted(text), ", and there is no such column")
+  })
+}
+
+# Whether a formula's operators join whole columns. With a constant, as in 100 * state + county,
+# they are arithmetic.
+joins_columns <- function(expression, data, env) {
+  operands <- function(x) {
+    items <- split_on(unwrap(x), c("+", "-", "*", "/", ":", "^"))
+    if (length(items) == 1) items else unlist(lapply(items, operands))
+  }
+  is_binary(unwrap(expression), c("+", "*", "/", ":", "^")) &&
+    all(vapply(operands(expression), function(x) NROW(quietly(attempt(x, data, env))) > 1, NA))
+}
+
+read_labels <- function(side, name, data, env, dialect = "fixest") {
+  terms <- label_terms(side, name)
   columns <- lapply(terms, function(term) {
-    cross(lapply(split_on(term, c("^", ":")), evaluate_in, name, data, env))
+    columns <- lapply(crossed_in(term), evaluate_label, name, data, env)
+    if (dialect == "lfe" && is_binary(term, ":")) check_lfe_slope(term, columns)
+    cross(stats::setNames(columns, vapply(crossed_in(term), deparse1, "")), name)
   })
   as_label_list(stats::setNames(columns, vapply(terms, deparse1, "")), name)
+}
+
+crossed_in <- function(term) {
+  items <- split_on(unwrap(term), c("^", ":"))
+  if (length(items) == 1) list(term) else unlist(lapply(items, crossed_in))
+}
+
+# The distinct terms that a sum leaves, named so that a^b and b:a have the same name.
+label_terms <- function(side, name) {
+  terms <- list()
+  for (item in summands(unwrap(side))) {
+    if (name == "absorb" && is.numeric(item$term) && item$term %in% 0:1) next
+    found <- if (is_binary(unwrap(item$term), c("+", "-"))) {
+      label_terms(item$term, name)
+    } else {
+      key <- toString(sort(vapply(crossed_in(item$term), deparse1, "")))
+      stats::setNames(list(item$term), key)
+    }
+    if (!item$adds && !all(names(found) %in% names(terms))) refuse_label(side, name)
+    terms <- if (item$adds) c(terms, found) else terms[!names(terms) %in% names(found)]
+  }
+  terms[!duplicated(names(terms))]
+}
+
+evaluate_label <- function(term, name, data, env) {
+  inner <- unwrap(term)
+  if (is.atomic(inner) || head_of(inner) %in% c("+", "-", "*", "/") || head_of(term) == "|") {
+    refuse_label(inner, name)
+  }
+  checked_variable(term)
+  if (is_slope(inner, data, env)) refuse_slope(inner)
+  refuse_foreign(term, data, env)
+  evaluate_in(term, name, data, with_indicators(term, env))
+}
+
+refuse_label <- function(term, name) {
+  sides <- if (is_binary(term, c("*", "/"))) vapply(as.list(term)[-1], shown, "")
+  if (is.null(sides) || !all(lengths(lapply(as.list(term)[-1], all.vars)))) {
+    abort(name, " has ", shown(term), "; join columns with + or cross them with ^, and put any ",
+          "arithmetic inside I()")
+  }
+  crossed <- paste(sides, collapse = "^")
+  each <- c(sides[1], if (head_of(term) == "*") sides[2], crossed)
+  abort(name, " has ", shown(term), ", and labels are not multiplied or divided; write ", crossed,
+        " for their combinations, or ", paste(each, collapse = " + "))
+}
+
+# lfe reads f:x as a slope for each level, if only x holds numbers.
+check_lfe_slope <- function(term, columns) {
+  is_number <- vapply(columns, is.numeric, NA)
+  if (sum(is_number) == 1) {
+    items <- crossed_in(term)
+    refuse_slope(call("[", join(":", items[!is_number]), items[is_number][[1]]), term)
+  }
 }
 
 as_label_list <- function(value, name) {
@@ -70,14 +118,21 @@ as_label_list <- function(value, name) {
 }
 
 # A number for each combination of labels, or NA where any is missing.
-cross <- function(columns) {
+cross <- function(columns, name) {
+  if (length(columns) == 1) return(columns[[1]])
+  columns <- label_frame(columns, name)
+  # Python sees only these numbers, so it checks the labels first.
+  for (j in which(vapply(columns, is_categorical, NA))) {
+    ask("screen_labels", list(labels = columns[!duplicated(columns[[j]]), j, drop = FALSE], role = name))
+  }
   code <- function(x) match(x, unique(x[!is.na(x)]))
-  Reduce(function(a, b) code(code(exact_labels(a)) * (length(b) + 1) + code(exact_labels(b))),
-         columns)
+  Reduce(function(a, b) code(code(a) * (length(b) + 1) + code(b)), columns)
 }
 
 # As doubles, long identifiers would fall together.
-exact_labels <- function(x) if (inherits(x, "integer64")) factor(as.character(x)) else x
+exact_labels <- function(x) {
+  if (inherits(x, "integer64")) factor(as.character(x)) else declared_as_na(x)
+}
 
 # Labels pass through the model frame as (cluster), (cluster.1) and so on.
 as_extras <- function(labels, key) stats::setNames(labels, make.unique(rep(key, length(labels))))

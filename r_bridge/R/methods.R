@@ -1,24 +1,19 @@
 #' Coefficients, residuals and other parts of a fit
 #'
-#' The usual accessors. None needs Python, except `update()`, and `confint()` at a level other than
-#' 0.9, 0.95 or 0.99. Intervals average over kernels, so they need not be symmetric.
+#' The usual accessors. None needs Python, except `confint()` at a level other than 0.9, 0.95 or
+#' 0.99. Intervals average over kernels, so they need not be symmetric.
 #'
 #' @param object,x,formula A fit from [fil()] or [fil_fit()].
 #' @param parm The coefficients wanted, by name or position; by default, all.
 #' @param level The confidence level.
-#' @param formula. Changes to the formula, part by part, such as `. ~ . + age | . | .`. Absorbed
-#'   factors stay, and do not count as a part.
 #' @param component Which terms: the treatments and controls, the instruments and controls, or all.
-#' @param evaluate Whether to fit the changed call, or return it.
-#' @param ... For `update()`, arguments to change. Otherwise any that would change the answer,
-#'   such as `cluster` or `vcov`, is an error.
+#' @param ... Any argument that would change the answer, such as `cluster` or `vcov`, is an error.
 #' @return As for [lm()]. Residuals are structural: the outcome less the curve, the controls and
 #'   any absorbed effects. `model.matrix()` has a constant, the treatments and the controls.
 #' @examplesIf filstats_available()
 #' fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
 #' coef(fit)
 #' confint(fit, level = 0.9)
-#' update(fit, . ~ . + am | . + am)
 #' @name fil-methods
 NULL
 
@@ -111,10 +106,12 @@ terms.fil <- function(x, component = c("regressors", "instruments", "full"), ...
   component <- check_choice(component, "component", c("regressors", "instruments", "full"))
   if (component == "full") return(attr(model.frame(x), "terms"))
   roles <- c(if (component == "regressors") "treatment" else "instrument", "control")
-  sides <- if (component == "regressors") list(formula(x)[[2]])
+  sides <- if (component == "regressors") list(outcome_of(x))
   written <- as.call(c(as.name("~"), sides, side_of(x, roles)))
   terms(eval(written, environment(formula(x))), keep.order = TRUE)
 }
+
+outcome_of <- function(x) bar_parts(formula(x))$outcome
 
 # The sum of the terms of some roles.
 side_of <- function(x, roles) {
@@ -141,26 +138,6 @@ formula.fil <- function(x, ...) {
 model.frame.fil <- function(formula, ...) {
   refuse_dots(dots_of(...))
   formula[["model"]] %||% abort("this fit was not made by fil(), so it has no model frame")
-}
-
-#' @rdname fil-methods
-#' @export
-update.fil <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
-  call <- object$call %||% abort("this fit came from Python; fit it again there, or with fil()")
-  if (!missing(formula.)) {
-    old <- split_effects(formula(object))
-    new <- formula(update(Formula::as.Formula(old$formula), formula.))
-    parts <- split_bars(new[[3]])
-    if (!is.null(old$side) && length(parts) == 3) {
-      instrumented <- call("(", call("~", parts[[2]], parts[[3]]))
-      new[[3]] <- join("|", list(parts[[1]], old$side, instrumented))
-    }
-    call$formula <- new
-  }
-  changes <- match.call(expand.dots = FALSE)$...
-  if (sum(nzchar(names(changes))) < length(changes)) abort("name each argument to change")
-  call <- as.call(compact(replace(as.list(call), names(changes), changes)))
-  if (evaluate) eval(call, parent.frame()) else call
 }
 
 has_uncertainty <- function(object) !is.null(object$vcov)

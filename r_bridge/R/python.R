@@ -1,7 +1,7 @@
 # Every request goes to Python as one raw vector, in R's own serialisation, and so does its reply.
 
 # Must equal PROTOCOL in fil_stats/_r/entry.py.
-protocol <- 2L
+protocol <- 3L
 
 session <- new.env(parent = emptyenv())
 
@@ -112,7 +112,10 @@ portable_vector <- function(x, name) {
   if (!is.atomic(x) || is.complex(x)) {
     abort(name, " is of class ", quoted(class(x)), "; give numbers, text or a factor")
   }
-  if (is.factor(x)) return(structure(as.integer(x), levels = enc2utf8(levels(x))))
+  if (is.factor(x)) {
+    return(structure(as.integer(x), levels = enc2utf8(levels(x)), ordered = if (is.ordered(x)) TRUE))
+  }
+  x <- declared_as_na(x)
   if (is.character(x)) x <- enc2utf8(x)
   if (is.null(attributes(x))) x else strip_attributes(x)
 }
@@ -128,6 +131,7 @@ portable_frame <- function(frame) {
     if (NCOL(column) > 1 || (is.list(column) && !inherits(column, "POSIXlt"))) {
       abort("column ", quoted(name), " is a list or matrix; give one number or label a row")
     }
+    column <- declared_as_na(column)
     if (is.character(column)) return(structure(portable(factor(column)), text = TRUE))
     portable(drop(column), paste("column", quoted(name)))
   }, as.list(frame), names(frame))

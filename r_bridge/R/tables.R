@@ -25,7 +25,7 @@ model_performance.fil <- function(model, ...) {
 #' @exportS3Method insight::find_formula
 find_formula.fil <- function(x, ...) {
   given <- side_of(x, c("treatment", "control", "modifier"))
-  parts <- list(conditional = call("~", formula(x)[[2]], given),
+  parts <- list(conditional = call("~", outcome_of(x), given),
                 instruments = call("~", side_of(x, "instrument")))
   structure(lapply(parts, eval, environment(formula(x))), class = c("insight_formula", "list"))
 }
