@@ -38,17 +38,22 @@ class Choices:
         return items[self.below(len(items))]
 
 
+def is_own_error(error: Exception) -> bool:
+    """A ValueError that merely passes through the package does not name the user's mistake."""
+    last = extract_tb(error.__traceback__)[-1]
+    is_own = Path(last.filename).is_relative_to(Path(fil.__file__).parent)
+    is_raised = str(last.line).startswith("raise")
+    return isinstance(error, ValueError | TypeError) and is_own and is_raised
+
+
 @contextmanager
 def _own_errors() -> Iterator[None]:
-    """A ValueError that merely passes through the package does not name the user's mistake."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             yield
-        except (ValueError, TypeError) as error:
-            last = extract_tb(error.__traceback__)[-1]
-            is_own = Path(last.filename).is_relative_to(Path(fil.__file__).parent)
-            if not (is_own and str(last.line).startswith("raise")):
+        except Exception as error:
+            if not is_own_error(error):
                 raise
 
 

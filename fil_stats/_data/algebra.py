@@ -44,6 +44,8 @@ class Side:
 
     terms: tuple[TermText, ...]
     drops_intercept: bool = False
+    powers: frozenset[str] = frozenset()
+    """How ``^`` was read: as "arithmetic", as a "crossing", or both."""
 
 
 def read_side(text: str, *, has_powers: bool = False) -> Side:
@@ -59,7 +61,8 @@ def read_side(text: str, *, has_powers: bool = False) -> Side:
                 f"R and formulaic read {nested!r} differently; write a:b for the products alone, "
                 "b/a to have b too, or I(a in [1, 2]) for a test"
             )
-    return Side(tuple(sorted(filter(None, terms.values()), key=len)), _INTERCEPT not in terms)
+    ordered = tuple(sorted(filter(None, terms.values()), key=len))
+    return Side(ordered, _INTERCEPT not in terms, frozenset(reader.powers))
 
 
 @dataclass
@@ -69,6 +72,7 @@ class _Reader:
     text: str
     has_powers: bool
     nestings: list[tuple[str, _Terms]] = field(default_factory=list)
+    powers: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self._tokens = list(_TOKEN.finditer(outline(self.text)))
@@ -152,6 +156,7 @@ class _Reader:
                 f"'**' and '^' cross terms here, and {self._since(start)!r} has none to cross; a "
                 f"square is written I(x**2), so here {square}"
             )
+        self.powers.add("crossing" if crossed else "arithmetic")
         return crossed or _distinct([[normal_form(square)]])
 
     def _operand(self) -> _Terms:
@@ -161,7 +166,7 @@ class _Reader:
         source = self._source(self._at)
         self._at += 1
         if kind == "group":
-            return _Reader(source[1:-1], self.has_powers, self.nestings).sum({})
+            return _Reader(source[1:-1], self.has_powers, self.nestings, self.powers).sum({})
         if kind == "factor":
             return _distinct([[normal_form(source[1:-1] if source[0] == "{" else source)]])
         if source != "1":

@@ -1,5 +1,6 @@
 """Decide which columns carry information: drop the redundant, refuse the hopeless."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,6 +119,12 @@ def check_columns(
         for name in treatment.where(copied)
     ]
     return Verdict(np.flatnonzero(kept_controls), np.flatnonzero(kept), notes + warnings, warnings)
+
+
+def is_spanned(columns: Any, model: Sequence[Any], effects: FixedEffects | None) -> bool:
+    """Whether the columns add nothing to a constant, the ``model``'s matrices and the effects."""
+    wanted, *given = sketch([_swept(matrix, effects) for matrix in (columns, *model)])
+    return bool(within(extend(wanted[:0], np.vstack(given))[0], wanted).all())
 
 
 def rows_fitted_alone(controls: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -1,6 +1,7 @@
 """The ways to write a formula all become terms by role."""
 
 import ast
+import keyword
 import re
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -17,6 +18,7 @@ _STAND_IN = re.compile(r"_quoted(\d+)_")
 _AS_FACTOR = re.compile(r"\bas\.factor\(")
 _MACRO = re.compile(rf"\.\[|(?<![\w.])\.\.{NAME}")
 _BRACKET = "_bracket_"
+_KEYWORDS = frozenset(keyword.kwlist)
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Parsed:
     maybe_slopes: tuple[Crossing, ...] = ()
     """lfe reads ``f:x`` as a slope for each level, if only x holds numbers."""
     drops_intercept: bool = False
+    is_r_only: bool = False
+    """Whether the dialect is ivreg's or lfe's, which no package in Python reads."""
 
     def name(self, identifier: str) -> str:
         """The column's name that an identifier stands for."""
@@ -46,11 +50,14 @@ class Parsed:
 def parse(formula: str) -> Parsed:
     """Split a formula of any dialect into the outcome, treatments, instruments and controls."""
     quoted: list[str] = []
+    bare = set(re.findall(rf"(?<![\w.]){NAME}(?![\w.(])", _QUOTED.sub(" ", formula))) - _KEYWORDS
 
     def stand_in(match: re.Match[str]) -> str:
         if match["tick"] is None and match["q"] is None:
             return match[0]
         name = match["tick"] if match["q"] is None else ast.literal_eval(match["q"])
+        if name in bare:  # One column must be one factor, however it is written.
+            return str(name)
         if name not in quoted:
             quoted.append(name)
         return f"_quoted{quoted.index(name)}_"
@@ -96,6 +103,7 @@ def _parse(text: str, parsed: Parsed) -> Parsed:
         maybe_slopes=tuple(
             names for item, names in named.items() if is_lfe and ":" in item and item[-1] != ")"
         ),
+        is_r_only=is_lfe or (len(parts) > 1 and not staged),
         drops_intercept=any(side.drops_intercept for side in sides.values()),
     )
 
@@ -118,7 +126,17 @@ def _staged(parts: list[str], is_lfe: bool) -> tuple[Side, Side, Side]:
     if len(stage) != 2:
         raise ValueError(f"its last part needs one '~'; {_FORMS}")
     texts = parts[0], " + ".join(split(stage[0], "|")), stage[1]
+    if is_lfe and re.search("[*/^]", outline(unwrapped(texts[1]))):
+        raise ValueError(
+            f"lfe reads the treatments {stage[0].strip()!r} as their columns alone; list them, "
+            "with any arithmetic inside I()"
+        )
     controls, treatments, instruments = (read_side(t, has_powers=not is_lfe) for t in texts)
+    if len(controls.powers | treatments.powers | instruments.powers) > 1:
+        raise ValueError(
+            "it has '^' both for a power, as in fixest, and after a sum, which pyfixest would "
+            "cross; write each power inside I(), as in I(x**2)"
+        )
     return controls, treatments, instruments
 
 
@@ -127,7 +145,8 @@ def _effects(text: str) -> dict[str, Crossing]:
     effects = {item: split_crossing(item) for item in items if item not in ("0", "1")}
     for item, names in effects.items():
         if not all(map(is_name, names)):
-            advice = remedy(item) or "a name with spaces or symbols needs `backticks`"
+            reasons = (remedy(each) for each in (item, *names))
+            advice = next(filter(None, reasons), "a name with spaces or symbols needs `backticks`")
             raise ValueError(f"it absorbs {item!r}; {advice}")
     return effects
 

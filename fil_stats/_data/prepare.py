@@ -15,9 +15,11 @@ from .blocks import Block, Matrix, Terms, distinct
 from .coding import Coding, Spanned, learn_coding, take_columns
 from .collinearity import Named, check_columns, rows_fitted_alone
 from .columns import Rows, counted, listing
+from .dialects import parse
 from .encoder import Encoder, Part
 from .labels import Dependent
 from .limits import MIN_ROWS, check_levels
+from .products import check_margin, margins_of_tests
 from .records import Data, ExtraRows, Names
 from .rows import Vector, incomplete_rows
 from .tables import Table
@@ -88,6 +90,8 @@ def prepare(inputs: Inputs, dependent: Dependent | None = None) -> Prepared:
     effects = FixedEffects(absorbed) if absorbed else None
     roles = built["outcome"], treatment, controls, built["instrument"], modifiers
     verdict = check_columns(*roles, effects)
+    if inputs.formula is not None and parse(inputs.formula).is_r_only:
+        _check_products(inputs.blocks, built, rows, effects)
     built["control"] = controls = controls.select(verdict.controls)
     built["instrument"] = built["instrument"].select(verdict.instruments)
 
@@ -161,6 +165,20 @@ def find_gaps(inputs: Inputs, dependent: Dependent) -> Iterator[tuple[str, NDArr
     for labels in (*inputs.absorbed, *dependent.vectors):
         if (mask := labels.values < 0).any():
             yield labels.name, mask
+
+
+def _check_products(
+    blocks: Mapping[str, Block],
+    built: Mapping[str, _Built],
+    rows: NDArray[np.intp],
+    effects: FixedEffects | None,
+) -> None:
+    controls = blocks["control"]
+    for role in ("control", "treatment", "instrument"):
+        block, model = blocks[role], [built[each].values for each in ("control", role)]
+        assert isinstance(block, Terms) and isinstance(controls, Terms)
+        for term, margin in margins_of_tests(block.terms, controls.terms):
+            check_margin(term, margin, block.take(_subset(rows, block)), model, effects)
 
 
 def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:

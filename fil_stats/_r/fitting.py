@@ -9,16 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._absorb import FixedEffects, renumber
 from .._data.arrays import from_arrays
+from .._data.collinearity import is_spanned
 from .._data.columns import Labels
 from .._data.images import join_images
-from .._data.labels import read_labels
+from .._data.labels import read_absorbed, read_labels
 from .._data.limits import check_cells, check_width
 from .._data.text import check_categories
 from .._estimators.settings import Settings
 from .._fitting import fit_model
 from .._gp.kernels import RBF, Matern, Polynomial
 from .._learners import MLP, ConvNet
+from .._types import Floats
 from .learners import CallbackLearner
 from .report import report
 
@@ -46,6 +49,12 @@ def check_size(role: str, text: pd.DataFrame, rows: int, width: int) -> tuple[st
 def check_labels(labels: pd.DataFrame, role: str) -> None:
     """Refuse labels that R is about to cross, and so to hide in numbers."""
     read_labels(labels, role, None)
+
+
+def spans(model: Floats, columns: Floats, absorb: pd.DataFrame | None) -> bool:
+    """Whether ``columns`` add nothing to the ``model``'s and the absorbed effects."""
+    factors = [renumber(each.values) for each in read_absorbed(absorb, None)]
+    return is_spanned(columns, [model], FixedEffects(factors) if factors else None)
 
 
 def build_spec(spec: Any, callback: Callable[[bytearray], Any] | None = None) -> Any:

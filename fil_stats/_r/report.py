@@ -43,6 +43,7 @@ def report(fit: Fit) -> dict[str, Any]:
         "meanings": tuple(meaning(fit, variable) for variable in slices.treatments),
         "first_stage": {**stored, "scores": stage.scores.to_dict()},
         "added_controls": tuple(results.added_controls),
+        "grouping": grouping(fit),
         "unidentified": np.flatnonzero(fit.unidentified(_ALPHA)) + 1,
         "stored": deposit(fit),
     }
@@ -60,6 +61,20 @@ def report(fit: Fit) -> dict[str, Any]:
             "lengthscales": lengths,
         }
     return found
+
+
+def grouping(fit: Fit) -> dict[str, dict[str, int]]:
+    """The number of levels of each absorbed factor, and of each way of clustering."""
+    names, groups = fit.data.names, fit.data.groups
+    ways = [] if names.groups is None else names.groups.split(" and ")
+    if len(ways) == len(groups) and fit.totals is None:
+        clusters = {way: int(codes.max()) + 1 for way, codes in zip(ways, groups, strict=True)}
+    else:
+        clusters = {str(names.groups): fit.clusters[0]} if groups else {}
+    return {
+        "absorbed": dict(zip(names.absorbed, fit.absorbed_levels, strict=True)),
+        "clusters": clusters,
+    }
 
 
 def tests(fit: Fit) -> dict[str, Any]:

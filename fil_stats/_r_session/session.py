@@ -66,6 +66,12 @@ def start() -> Any:
             r = import_module("rpy2.rinterface")
             r.initr()
     except Exception as error:  # a mismatch with R's version fails in several ways
+        if "CXXABI_" in str(error) or "GLIBCXX_" in str(error):
+            raise ImportError(
+                f"R needs a newer C++ library than this Python has already loaded ({error}), as "
+                "conda's R does beside another Python; import rpy2 first: start Python again, "
+                "and run import rpy2.robjects before any other import"
+            ) from error
         raise ImportError(
             f"this needs R and a working rpy2 ({error}); run pip install rpy2 or, with R older "
             "than 4.5, RPY2_CFFI_MODE=ABI pip install rpy2==3.5.17"

@@ -4,7 +4,7 @@ learn_design <- function(role, roles, frame, recipes) {
   beside <- if (role %in% c("treatment", "instrument")) roles$control
   terms <- role_terms(roles[[role]], beside)
   whole <- attr(frame, "terms")
-  check_margins(terms, c(roles[[role]], beside), frame)
+  check_margins(terms, beside, frame)
   positions <- positions_in(whole, variables_of(terms))
   attr(terms, "predvars") <- attr(whole, "predvars")[c(1, positions + 1)]
   environment(terms) <- environment(whole)
@@ -41,31 +41,6 @@ role_terms <- function(own, beside) {
     attr(terms, "factors") <- joint[rownames(factors), colnames(factors), drop = FALSE]
   }
   terms
-}
-
-# R leaves a level of a factor out of f:v if any other term holds v. That is right if the term is v
-# itself, or v by factors, but w:v + f:v would lose the slope of f's first level.
-check_margins <- function(terms, all, frame) {
-  factors <- attr(terms, "factors")
-  if (all(attr(terms, "order") == 1)) return()
-  whole <- attr(frame, "terms")
-  all <- lapply(all, function(term) positions_in(whole, term))
-  is_factor <- vapply(frame, is_categorical, NA)
-  positions <- positions_in(whole, variables_of(terms))
-  for (j in which(attr(terms, "order") > 1)) {
-    own <- positions[factors[, j] > 0]
-    for (reduced in intersect(positions[factors[, j] == 1], which(is_factor))) {
-      margin <- setdiff(own, reduced)
-      spans <- function(other) {
-        all(margin %in% other) && !reduced %in% other && all(is_factor[setdiff(other, margin)])
-      }
-      if (!any(vapply(all, spans, NA))) {
-        abort("beside the other terms, R would leave a level of ", names(frame)[reduced],
-              " out of ", colnames(factors)[j], "; add the term ",
-              paste(names(frame)[margin], collapse = ":"), ", which it then needs")
-      }
-    }
-  }
 }
 
 is_categorical <- function(x) is.factor(x) || is.character(x) || is.logical(x) && is.null(dim(x))

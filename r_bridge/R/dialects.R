@@ -18,11 +18,19 @@ read_dialect <- function(formula) {
     abort("formula is ", shown(formula), "; write y ~ controls | factors | treatments ~ ",
           "instruments, and give clusters as cluster")
   }
-  list(
-    outcome = found$outcome, parts = c(found$parts[1], stage_parts(stage)),
-    effects = if (staged[1] == 3) found$parts[[2]],
-    dialect = if (is_binary(formula[[2]], "~")) "fixest" else "lfe"
-  )
+  dialect <- if (is_binary(formula[[2]], "~")) "fixest" else "lfe"
+  parts <- c(found$parts[1], stage_parts(stage))
+  if (dialect == "lfe") check_lfe_treatments(parts[[2]])
+  list(outcome = found$outcome, parts = parts, effects = if (staged[1] == 3) found$parts[[2]],
+       dialect = dialect)
+}
+
+check_lfe_treatments <- function(side) {
+  is_crossing <- function(x) is_binary(unwrap(x), c("*", "/", "^"))
+  for (term in Filter(is_crossing, split_on(unwrap(side), "+"))) {
+    abort("lfe reads the treatment ", shown(term), " as its columns alone; list the treatments, ",
+          "with any arithmetic inside I()")
+  }
 }
 
 write_dialect <- function(model, env) {

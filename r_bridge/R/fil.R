@@ -105,6 +105,8 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   built <- build_frame(model$outcome, roles, data, env, extras, action)
   frame <- built$frame
   designs <- sapply(names(roles), learn_design, roles, frame, built$recipes, simplify = FALSE)
+  absorb <- from_extras(frame, absorbed, "absorb")
+  if (model$dialect == "fixest") check_tests(designs, roles, frame, absorb)
   doubts <- made_from_treatment(roles)
   for (doubt in doubts) warn(doubt)
   adjust <- safe_adjustment(adjust, roles)
@@ -119,7 +121,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   inputs <- list(
     outcome = frame[1], treatment = columns("treatment"), instruments = columns("instrument"),
     controls = columns("control"), modifiers = columns("modifier"),
-    weights = extra("(weights)", weights$name), absorb = from_extras(frame, absorbed, "absorb"),
+    weights = extra("(weights)", weights$name), absorb = absorb,
     first_stage_data = encode_extra_rows(designs, first_stage_data)
   )
   built$left_out$notes <- unname(built$left_out$notes)
@@ -129,6 +131,8 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
     list(method = method, seed = seed, adjust = adjust, shape = shape, ...), built$left_out
   )
   frame <- leave_out(frame, replace(rep(TRUE, nrow(frame)), fit$rows, FALSE))
+  fit$columns <- lapply(built$columns, at_rows, frame[["(row)"]])
+  frame[["(row)"]] <- NULL
   fit[c("call", "formula", "designs", "model")] <- list(call, given, designs, frame)
   fit$terms <- attr(frame, "terms")
   fit$na.action <- attr(frame, "na.action")

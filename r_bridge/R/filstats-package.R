@@ -95,3 +95,9 @@ as_alpha <- function(level) {
 }
 
 draw_seed <- function(seed) seed %||% sample.int(.Machine$integer.max, 1)
+
+.onLoad <- function(...) {
+  options(marginaleffects_model_classes = union(getOption("marginaleffects_model_classes"), "fil"))
+  if (isNamespaceLoaded("texreg")) tell_texreg()
+  setHook(packageEvent("texreg", "onLoad"), tell_texreg)
+}

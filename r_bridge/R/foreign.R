@@ -57,8 +57,12 @@ home_of <- function(name, env) {
 
 # fixest's id[t] and id[[t]], which R would read as id in another order.
 is_slope <- function(term, data, env) {
-  if (!head_of(term) %in% c("[", "[[")) return(FALSE)
-  sides <- lapply(2:3, function(j) tryCatch(eval(term[[j]], data, env), error = function(e) NULL))
+  head_of(term) %in% c("[", "[[") && length(term) > 2 && are_columns(term, data, env)
+}
+
+# Whether the first two operands are vectors of one length, and the second is no test.
+are_columns <- function(term, data, env) {
+  sides <- lapply(2:3, function(j) quietly(attempt(term[[j]], data, env)))
   is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) > 1
   all(vapply(sides, is_column, NA)) && !is.logical(sides[[2]]) && !diff(lengths(sides))
 }

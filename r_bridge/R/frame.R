@@ -1,7 +1,7 @@
 # The model frame, by R's rules, less the rows that the estimator cannot use.
 
-# Returns the frame, the `recipes` of its variables, and what the summary should say of the rows
-# that are not in it.
+# Returns the frame, the `recipes` of its variables, the `columns` that it holds only within
+# computed ones, and what the summary should say of the rows that are not in it.
 build_frame <- function(outcome, roles, data, env, extras, na_action) {
   variables <- unique(unlist(roles, use.names = FALSE))
   whole <- stats::terms(stats::as.formula(call("~", outcome, join("+", variables)), env))
@@ -12,6 +12,8 @@ build_frame <- function(outcome, roles, data, env, extras, na_action) {
   learned <- lapply(variables_of(whole)[-1], learn_variable, data, env, NROW(response))
   recipes <- c(list(list(call = outcome)), lapply(learned, `[[`, "recipe"))
   extras$subset <- check_subset(extras$subset, NROW(response))
+  columns <- computed_from(whole, recipes, data, env, NROW(response))
+  if (length(columns)) extras$row <- seq_len(NROW(response))
   frame <- frame_of(whole, c(list(response), lapply(learned, `[[`, "value")), data,
                     c(extras, na.action = missing_handler(na_action)))
   attr(attr(frame, "terms"), "predvars") <- as.call(c(quote(list), lapply(recipes, `[[`, "call")))
@@ -34,7 +36,7 @@ build_frame <- function(outcome, roles, data, env, extras, na_action) {
     ))
     warn(left_out$notes[[1]], class = "fil_missing_data_warning")
   }
-  list(frame = frame, recipes = recipes, left_out = left_out)
+  list(frame = frame, recipes = recipes, columns = columns, left_out = left_out)
 }
 
 evaluate_outcome <- function(outcome, data, env) {
@@ -48,6 +50,13 @@ evaluate_outcome <- function(outcome, data, env) {
     refuse_length(outcome, NROW(value), nrow(data))
   }
   value
+}
+
+computed_from <- function(terms, recipes, data, env, rows) {
+  read <- c(all.vars(terms[[2]]), unlist(lapply(recipes, function(x) names(x$anchors))))
+  names <- setdiff(read, vapply(Filter(is.name, variables_of(terms)), as.character, ""))
+  columns <- lapply(stats::setNames(nm = names), function(name) attempt(as.name(name), data, env))
+  Filter(function(x) is.atomic(x) && NROW(x) == rows, columns)
 }
 
 # model.frame() of variables whose `values` are already known.

@@ -20,8 +20,8 @@ checked_sum <- function(side, rules, numbers = c(0, 1)) {
 }
 
 # After a dot, a column may be removed that the dot happens not to hold.
-check_removal <- function(kept, term, is_dotted, columns) {
-  if (any(names(terms_in(term)) %in% names(terms_in(kept %||% 1)))) return()
+check_removal <- function(kept, term, is_dotted, columns = NULL) {
+  if (!is.null(kept) && any(names(terms_in(term)) %in% names(terms_in(kept)))) return()
   idle <- setdiff(columns %||% all.vars(term), all.vars(kept))
   if (is_dotted && all(all.vars(term) %in% idle)) return()
   abort("'- ", shown(term), "' removes a term that is not there; name it as it was written or, ",
@@ -41,7 +41,8 @@ checked_term <- function(term, rules, numbers = NULL) {
   switch(
     head_of(term),
     "(" = call("(", checked_sum(term[[2]], rules, numbers)),
-    "+" = , "-" = checked_sum(term, rules, numbers),
+    "+" = checked_term(term[[2]], rules, numbers),
+    "-" = check_removal(NULL, term[[2]], FALSE),
     ":" = , "*" = , "/" = , "%in%" = checked_crossing(term, rules),
     "^" = checked_power(term, rules),
     checked_variable(term)
@@ -88,11 +89,17 @@ checked_power <- function(term, rules) {
       shown(square)
     ))
   }
-  if (!is.null(crossed) && length(terms_in(base)) > 1) {
+  if (holds_sum(term[[2]]) || (!is.null(crossed) && length(terms_in(base)) > 1)) {
     abort("fixest reads ", shown(term), " as a power of a sum, and other packages as its terms ",
           "crossed; write ", shown(square), " for the first, or a * b for the second")
   }
   checked_variable(square)
+}
+
+holds_sum <- function(x) {
+  if (!head_of(x) %in% c("(", "+", "-", "*", "/", ":", "^", "%in%")) return(FALSE)
+  sides <- as.list(x)[-1]
+  (is_binary(x, "+") && all(lengths(lapply(sides, all.vars)))) || any(vapply(sides, holds_sum, NA))
 }
 
 # NULL where that gives no more than the terms of `base`.

@@ -79,6 +79,7 @@ evaluate_label <- function(term, name, data, env) {
   }
   checked_variable(term)
   if (is_slope(inner, data, env)) refuse_slope(inner)
+  if (is_binary(inner, "%in%") && are_columns(inner, data, env)) refuse_label(inner, name)
   refuse_foreign(term, data, env)
   evaluate_in(term, name, data, with_indicators(term, env))
 }

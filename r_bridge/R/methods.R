@@ -116,7 +116,8 @@ outcome_of <- function(x) bar_parts(formula(x))$outcome
 # The sum of the terms of some roles.
 side_of <- function(x, roles) {
   force(formula(x))
-  join("+", lapply(unname(compact(x$designs[roles])), function(design) design$terms[[2]]))
+  sides <- lapply(unname(compact(x$designs[roles])), function(design) design$terms[[2]])
+  join("+", unlist(lapply(sides, split_on, "+")))
 }
 
 #' @exportS3Method car::vif

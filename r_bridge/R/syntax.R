@@ -25,8 +25,10 @@ split_on <- function(side, operators) {
 # The items of a sum, each with whether it `adds` its `term` or removes it.
 summands <- function(side) {
   signed <- function(term, adds) {
-    is_sign <- head_of(term) %in% c("+", "-") && length(term) == 2
-    if (is_sign) signed(term[[2]], adds == (head_of(term) == "+")) else list(term = term, adds = adds)
+    # R reads + -1 as - 1, but + -w as nothing.
+    is_sign <- head_of(term) %in% c("+", "-") && length(term) == 2 && is.numeric(term[[2]])
+    if (!is_sign) return(list(term = term, adds = adds))
+    list(term = term[[2]], adds = adds == (head_of(term) == "+"))
   }
   items <- list()
   while (is_binary(side, c("+", "-"))) {

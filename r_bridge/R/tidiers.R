@@ -34,7 +34,7 @@ generics::augment
 #' augment(fit, interval = "confidence")
 #' @export
 tidy.fil <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
-  refuse_dots(dots_of(...))
+  refuse_dots(dots_of(...), list(effects = "fixed", parametric = TRUE))
   values <- coefficient_table(x)
   colnames(values) <- c("estimate", "std.error", "statistic", "p.value")[seq_len(ncol(values))]
   table <- data.frame(term = rownames(values), values, row.names = NULL)

@@ -14,7 +14,6 @@
 \alias{terms.fil}
 \alias{formula.fil}
 \alias{model.frame.fil}
-\alias{update.fil}
 \title{Coefficients, residuals and other parts of a fit}
 \usage{
 \method{coef}{fil}(object, ...)
@@ -40,39 +39,30 @@
 \method{formula}{fil}(x, ...)
 
 \method{model.frame}{fil}(formula, ...)
-
-\method{update}{fil}(object, formula., ..., evaluate = TRUE)
 }
 \arguments{
 \item{object, x, formula}{A fit from \code{\link[=fil]{fil()}} or \code{\link[=fil_fit]{fil_fit()}}.}
 
-\item{...}{For \code{update()}, arguments to change. Otherwise any that would change the answer,
-such as \code{cluster} or \code{vcov}, is an error.}
+\item{...}{Any argument that would change the answer, such as \code{cluster} or \code{vcov}, is an error.}
 
 \item{parm}{The coefficients wanted, by name or position; by default, all.}
 
 \item{level}{The confidence level.}
 
 \item{component}{Which terms: the treatments and controls, the instruments and controls, or all.}
-
-\item{formula.}{Changes to the formula, part by part, such as \code{. ~ . + age | . | .}. Absorbed
-factors stay, and do not count as a part.}
-
-\item{evaluate}{Whether to fit the changed call, or return it.}
 }
 \value{
 As for \code{\link[=lm]{lm()}}. Residuals are structural: the outcome less the curve, the controls and
 any absorbed effects. \code{model.matrix()} has a constant, the treatments and the controls.
 }
 \description{
-The usual accessors. None needs Python, except \code{update()}, and \code{confint()} at a level other than
-0.9, 0.95 or 0.99. Intervals average over kernels, so they need not be symmetric.
+The usual accessors. None needs Python, except \code{confint()} at a level other than 0.9, 0.95 or
+0.99. Intervals average over kernels, so they need not be symmetric.
 }
 \examples{
 \dontshow{if (filstats_available()) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- fil(mpg ~ wt | disp, data = mtcars, kernel = "linear", learner = "linear", folds = 1)
 coef(fit)
 confint(fit, level = 0.9)
-update(fit, . ~ . + am | . + am)
 \dontshow{\}) # examplesIf}
 }
