@@ -9,9 +9,9 @@ BUILD_INPUTS := pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc 
 # Where the R package is installed for the tests and vignettes.
 export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: test test-python test-r demo docs lint lint-r sanitize cross fuzz install install-r
+.PHONY: test test-python test-r test-r-current demo docs lint lint-r sanitize cross fuzz install install-r
 
-test: test-python test-r
+test: test-python test-r test-r-current
 
 test-python: install-r
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest --durations=10 -n 2 --dist worksteal
@@ -19,6 +19,10 @@ test-python: install-r
 # R CMD check, which runs the R tests, the examples and the vignette.
 test-r: install-r
 	.ci/r check $(BIN)/python
+
+# The R tests again, under conda-forge's R and beside fixest and the table packages.
+test-r-current: install
+	.ci/r-current test $(BIN)/python
 
 demo: $(INSTALLED)-demo
 	mkdir -p build/demo

@@ -7,6 +7,7 @@ That R needs filstats, fixest, ivreg and lfe, as `make test-r-current` sets them
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -44,12 +45,16 @@ def fit_all(count: int, seed: int, rscript: str | None) -> pd.DataFrame:
 def disagreements(table: pd.DataFrame) -> pd.DataFrame:
     """The rows with a crash, or with a fit that is not that of the other language or of a peer.
 
-    Python may follow fixest or pyfixest. fixest alone binds it only where our R agrees, since R
-    refuses the text that those two read differently.
+    Python may follow fixest or pyfixest, which differ on powers and on tests within products. Where
+    only one of them has an answer, it is no judge of text that may hold those.
     """
 
     def is_wrong(row: Any) -> bool:
-        is_open = row.dialect == "fixest" and not (_is_fit(row.r) or _is_fit(row.python_peer))
+        is_open = (
+            row.dialect == "fixest"
+            and not (_is_fit(row.r_peer) and _is_fit(row.python_peer))
+            and re.search(r"[<>^]|==|\*\*", row.text) is not None
+        )
         peers = [peer for peer in (row.r_peer, row.python_peer) if not peer.startswith("refused")]
         return (
             any(ours.startswith("fault") for ours in (row.r, row.python))
@@ -146,7 +151,9 @@ def main() -> None:
     Path("build/benchmarks").mkdir(parents=True, exist_ok=True)
     table.to_csv(f"build/benchmarks/formulas-{options.seed}.csv", index=False)
     print(pd.Series(counts(table)).to_string())
-    for row in disagreements(table)[["text", "r", "r_peer", "python", "python_peer"]].itertuples(index=False):
+    for row in disagreements(table)[["text", "r", "r_peer", "python", "python_peer"]].itertuples(
+        index=False
+    ):
         print(*(f"  {name}: {value:.250}" for name, value in row._asdict().items()), "", sep="\n")
     sys.exit(not disagreements(table).empty)
 

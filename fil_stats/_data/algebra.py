@@ -14,11 +14,12 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from .outline import NAME, is_name, outline, unwrapped
 from .precedence import normal_form
 
+Dialect: TypeAlias = Literal["fixest", "ivreg", "lfe", "linearmodels"]
 TermText: TypeAlias = tuple[str, ...]
 """The source text of each factor of a term. The intercept has none."""
 _Terms: TypeAlias = dict[frozenset[str], TermText]
@@ -48,12 +49,12 @@ class Side:
     """How ``^`` was read: as "arithmetic", as a "crossing", or both."""
 
 
-def read_side(text: str, *, has_powers: bool = False) -> Side:
-    """With ``has_powers``, as in fixest, ``w^2`` is the square of w."""
+def read_side(text: str, dialect: Dialect) -> Side:
+    """In fixest ``w^2`` is the square of w, and in linearmodels ``%in%`` is ``in``."""
     names = [name.strip() for name in text.split("+")]
     if not text.strip() or all(name == "1" or is_name(name) for name in names):
         return Side(tuple((name,) for name in dict.fromkeys(names) if is_name(name)))
-    reader = _Reader(unwrapped(text), has_powers)
+    reader = _Reader(unwrapped(text), dialect)
     terms = reader.sum({_INTERCEPT: ()})
     for nested, outer in reader.nestings:
         if not outer.keys() <= terms.keys():
@@ -70,7 +71,7 @@ class _Reader:
     """Recursive descent, with a method for each rule."""
 
     text: str
-    has_powers: bool
+    dialect: Dialect
     nestings: list[tuple[str, _Terms]] = field(default_factory=list)
     powers: set[str] = field(default_factory=set)
 
@@ -107,7 +108,7 @@ class _Reader:
 
     def _crossing(self) -> _Terms:
         start, terms = self._at, self._nesting()
-        while operator := self._take("*", "/", "in"):
+        while operator := self._take("*", "/", "in", "%in%"):
             other = self._nesting()
             source = self._since(start)
             if operator == "*":
@@ -122,7 +123,7 @@ class _Reader:
 
     def _nesting(self) -> _Terms:
         start, terms = self._at, self._product()
-        while self._take("%in%"):
+        while self.dialect != "linearmodels" and self._take("%in%"):
             outer = self._product()
             self.nestings.append((self._since(start), outer))
             every = _distinct([[factor for term in outer.values() for factor in term]])
@@ -151,7 +152,7 @@ class _Reader:
             crossed = None
         self._at = start + 3
         square = f"I({base}**{power})"
-        if crossed is None and not self.has_powers:
+        if crossed is None and self.dialect != "fixest":
             raise ValueError(
                 f"'**' and '^' cross terms here, and {self._since(start)!r} has none to cross; a "
                 f"square is written I(x**2), so here {square}"
@@ -166,7 +167,7 @@ class _Reader:
         source = self._source(self._at)
         self._at += 1
         if kind == "group":
-            return _Reader(source[1:-1], self.has_powers, self.nestings, self.powers).sum({})
+            return _Reader(source[1:-1], self.dialect, self.nestings, self.powers).sum({})
         if kind == "factor":
             return _distinct([[normal_form(source[1:-1] if source[0] == "{" else source)]])
         if source != "1":

@@ -131,7 +131,7 @@ def _staged(parts: list[str], is_lfe: bool) -> tuple[Side, Side, Side]:
             f"lfe reads the treatments {stage[0].strip()!r} as their columns alone; list them, "
             "with any arithmetic inside I()"
         )
-    controls, treatments, instruments = (read_side(t, has_powers=not is_lfe) for t in texts)
+    controls, treatments, instruments = (read_side(t, "lfe" if is_lfe else "fixest") for t in texts)
     if len(controls.powers | treatments.powers | instruments.powers) > 1:
         raise ValueError(
             "it has '^' both for a power, as in fixest, and after a sum, which pyfixest would "
@@ -158,7 +158,7 @@ def _unstaged(parts: list[str]) -> tuple[Side, Side, Side]:
         return _bracketed(parts[0], *brackets[0].span())
     if brackets or len(parts) not in (2, 3):
         raise ValueError(f"it must name the treatments and the instruments once; {_FORMS}")
-    sides = [read_side(part) for part in parts]
+    sides = [read_side(part, "ivreg") for part in parts]
     if len(sides) == 3:
         return sides[0], sides[1], sides[2]
     left, right = sides
@@ -173,10 +173,10 @@ def _unstaged(parts: list[str]) -> tuple[Side, Side, Side]:
 def _bracketed(text: str, start: int, stop: int) -> tuple[Side, Side, Side]:
     inner = split(text[start + 1 : stop - 1], "~")
     try:
-        outer = read_side(f"{text[:start]} {_BRACKET} {text[stop:]}")
+        outer = read_side(f"{text[:start]} {_BRACKET} {text[stop:]}", "linearmodels")
     except ValueError as error:
         raise ValueError(str(error).replace(_BRACKET, text[start:stop])) from None
     if len(inner) != 2 or [term for term in outer.terms if _BRACKET in term] != [(_BRACKET,)]:
         raise ValueError("the square brackets must hold 'treatments ~ instruments', added with '+'")
     controls = replace(outer, terms=tuple(term for term in outer.terms if _BRACKET not in term))
-    return controls, read_side(inner[0]), read_side(inner[1])
+    return controls, read_side(inner[0], "linearmodels"), read_side(inner[1], "linearmodels")

@@ -34,11 +34,15 @@ def check_cells(role: str, rows: int, width: int) -> None:
     """Refuse to build a dense matrix above the limit, or above the memory that there is."""
     if rows * width < _SMALL_CELLS:
         return
-    size = f"{width:,} {role} columns of {rows:,} rows would take {rows * width * 8e-9:,.4g} GB"
+    size = f"{width:,} {role} columns of {rows:,} rows would take {_gigabytes(8 * rows * width)}"
     if rows * width > MAX_DENSE_CELLS:
-        raise too_large(f"{size}, and the limit is {MAX_DENSE_CELLS * 8e-9:.0f} GB")
+        raise too_large(f"{size}, and the limit is {_gigabytes(8 * MAX_DENSE_CELLS)}")
     if rows * width * 8 > (limit := memory_limit()):
-        raise too_large(f"{size}, and this process may use {limit * 1e-9:,.1f} GB of memory")
+        raise too_large(f"{size}, and this process may use {_gigabytes(limit)} of memory")
+
+
+def _gigabytes(size: float) -> str:
+    return f"{round(size * 1e-9, 1):,g} GB"
 
 
 def check_levels(levels: Sequence[int], rows: int) -> None:

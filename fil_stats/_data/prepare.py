@@ -173,11 +173,10 @@ def _check_products(
     rows: NDArray[np.intp],
     effects: FixedEffects | None,
 ) -> None:
-    controls = blocks["control"]
+    written = {role: b for role, b in blocks.items() if isinstance(b, Terms)}
     for role in ("control", "treatment", "instrument"):
-        block, model = blocks[role], [built[each].values for each in ("control", role)]
-        assert isinstance(block, Terms) and isinstance(controls, Terms)
-        for term, margin in margins_of_tests(block.terms, controls.terms):
+        block, model = written[role], [built[each].values for each in ("control", role)]
+        for term, margin in margins_of_tests(block.terms, written["control"].terms):
             check_margin(term, margin, block.take(_subset(rows, block)), model, effects)
 
 

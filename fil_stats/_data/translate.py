@@ -57,6 +57,7 @@ class Translator:
             if tree[0] != "column":
                 raise self._frame.lacks([label], "data")
             return Request(Expression.column(tree[1]))
+        self._refuse_foreign(source.partition("(")[0], label)  # They may hold R's 1:2.
         try:
             node = ast.parse(source, mode="eval").body
         except SyntaxError:
@@ -117,11 +118,9 @@ class Translator:
                     f"the formula has {self._text(node)!r}; '&' and '|' join tests, as in "
                     "(k == 1) | (k == 2)"
                 )
-            case ast.Compare(left=ast.UnaryOp(op=ast.Invert())):
-                raise ValueError(
-                    f"the formula has {self._text(node)!r}, in which '~' binds before the "
-                    "comparison; write ~(a > b), with the brackets"
-                )
+            case ast.Compare(left=ast.UnaryOp(op=ast.Invert(), operand=left)):  # as R's ! does
+                test = ast.Compare(left, node.ops, node.comparators)
+                return _operation(ast.Not(), self._node(test))
             case ast.BinOp(op=op) if type(op) in _OPERATORS:
                 return _operation(op, self._node(node.left), self._node(node.right))
             case ast.UnaryOp():
@@ -140,10 +139,7 @@ class Translator:
 
     def _call(self, node: ast.Call) -> Node:
         name = _dotted(node.func)
-        if name in FOREIGN_CALLS and not _is_own(self._lookup(name)):
-            raise ValueError(
-                f"the formula has {self._text(node)!r}, which is {FOREIGN_CALLS[name]}"
-            )
+        self._refuse_foreign(name, self._text(node))
         args = [self._node(arg) for arg in node.args]
         keywords = {str(keyword.arg): self._node(keyword.value) for keyword in node.keywords}
         if name == "I" and len(args) == 1 and not keywords:
@@ -170,6 +166,10 @@ class Translator:
             f"the formula calls {self._text(node.func)!r}, which is not a known function; define "
             f"it, or use C, I, {', '.join(STATEFUL)} or a function of NumPy such as np.log"
         )
+
+    def _refuse_foreign(self, name: str | None, text: str) -> None:
+        if name in FOREIGN_CALLS and not _is_own(self._lookup(name)):
+            raise ValueError(f"the formula has {text!r}, which is {FOREIGN_CALLS[name]}")
 
     def _is_method(self, dotted: str) -> bool:
         """Whether a called name such as ``x.clip`` starts with a column rather than a module."""

@@ -25,7 +25,8 @@ evaluate_column <- function(expression, name, data, env) {
   if (!is.null(value) && (!is.atomic(value) || NCOL(value) != 1)) {
     abort(name, " is of class ", quoted(class(value)), "; give one value for each row")
   }
-  list(value = declared_as_na(value), name = if (is.name(expression)) deparse1(expression) else name)
+  if (is.name(expression)) name <- as.character(expression)
+  list(value = declared_as_na(value), name = name)
 }
 
 # Between names, + and : could be arithmetic or a list of variables.
@@ -42,17 +43,19 @@ refuse_several <- function(expression, name) {
 }
 
 # R reads any subset that is not logical as the numbers or names of rows.
-check_subset <- function(subset, rows) {
+check_subset <- function(subset, rows, columns) {
   value <- subset$value
   if (!length(value)) return(value)
-  if (is.logical(value) && rows %% length(value) != 0) {
+  if (is.logical(value)) {
+    if (rows %% length(value) == 0) return(value)
     abort("subset has ", length(value), " values, and the data have ", rows, " rows")
   }
-  are_codes <- !is.logical(value) && length(value) == rows && length(unique(value)) < 10
+  distinct <- length(unique(value))
+  are_codes <- length(value) == rows && distinct < if (subset$name %in% columns) rows else 10
   if (are_codes || is.factor(value)) {
     abort("subset holds codes such as ", quoted(utils::head(unique(value), 2)), ", which R would ",
           "read as the numbers of rows; give a test, as in subset = ",
-          if (subset$name == "subset") "b" else subset$name, " == 1")
+          sub("^subset$", "b", subset$name), " == 1")
   }
   value
 }

@@ -66,7 +66,7 @@ stage_parts <- function(stage) list(join("+", split_bars(stage[[2]])), stage[[3]
 check_outcome <- function(outcome, dialect) {
   listing <- c("|", ":", "~", if (dialect != "fixest") "+", if (dialect == "lfe") c("*", "/"))
   items <- split_on(if (dialect == "lfe") unwrap(outcome) else outcome, listing)
-  if (sum(lengths(lapply(items, all.vars)) > 0) > 1) {
+  if (count_reading(items) > 1) {
     abort("the outcome ", shown(outcome), " reads as several outcomes; fit one at a time or, for ",
           "arithmetic, write I(", shown(outcome), ")")
   }

@@ -8,9 +8,9 @@
 #'   `y ~ treatments + controls | instruments + controls`. Without controls, `y ~ x | z`. Factors,
 #'   interactions, `poly()` and `.` work as in `ivreg()`. The intercept is part of the curve.
 #'   fixest's `y ~ controls | factors | treatments ~ instruments` absorbs the factors, and so does
-#'   lfe's form, with the last part in parentheses.
+#'   lfe's form, with the last part in parentheses. See [fil-formulas] for what each part may hold.
 #' @param data A data frame, list or environment.
-#' @param subset The rows to use, as in [lm()].
+#' @param subset The rows to use: a test such as `age > 40`, or the numbers of rows.
 #' @param na.action What to do with incomplete rows, as in [lm()]. Dropping any gives a warning.
 #' @param weights Sampling weights: a vector, a column of `data`, or a formula such as `~ w`. Rows
 #'   of weight zero are left out.
@@ -106,7 +106,7 @@ fil <- function(formula, data, subset, na.action, # nolint: object_name_linter.
   frame <- built$frame
   designs <- sapply(names(roles), learn_design, roles, frame, built$recipes, simplify = FALSE)
   absorb <- from_extras(frame, absorbed, "absorb")
-  if (model$dialect == "fixest") check_tests(designs, roles, frame, absorb)
+  check_tests(designs, roles, frame, absorb, model$dialect)
   doubts <- made_from_treatment(roles)
   for (doubt in doubts) warn(doubt)
   adjust <- safe_adjustment(adjust, roles)

@@ -28,16 +28,18 @@ failure_advice <- c(
 
 refuse_foreign <- function(term, data, env) {
   if (!is.call(term) || head_of(term) == "function") return()
-  for (kind in foreign_calls) {
-    if (is_foreign(term[[1]], kind, env)) {
-      abort("the formula has ", shown(term), ", which is ", kind$advice)
-    }
+  refuse_call(term, env)
+  if (all(all.vars(term) %in% names(data)) && is_slope(term, data, env)) refuse_slope(term)
+  for (inner in Filter(is.call, as.list(term)[-1])) refuse_foreign(inner, data, env)
+}
+
+refuse_call <- function(term, env) {
+  for (kind in Filter(function(kind) is_foreign(term[[1]], kind, env), foreign_calls)) {
+    abort("the formula has ", shown(term), ", which is ", kind$advice)
   }
-  if (is.language(term$FUN) && identical(try(eval(term$FUN, env), TRUE), stats::lag)) {
+  if (is.language(term$FUN) && identical(attempt(term$FUN, NULL, env), stats::lag)) {
     abort("stats::lag() moves no values, in ", shown(term), "; make lags in the data frame")
   }
-  if (is_slope(term, data, env) && all(all.vars(term) %in% names(data))) refuse_slope(term)
-  for (j in seq_along(term)[-1]) if (is.call(term[[j]])) refuse_foreign(term[[j]], data, env)
 }
 
 is_foreign <- function(called, kind, env) {
@@ -78,18 +80,22 @@ refuse_slope <- function(term, written = term) {
 with_indicators <- function(term, env) {
   if (!"i" %in% all.names(term) || !home_of("i", env) %in% c("", "fixest")) return(env)
   if (!grepl("(^|[^[:alnum:]._:])i\\(", deparse1(term))) return(env)
-  theirs <- get0("i", env, mode = "function") %||% function(...) {
-    abort("i() takes a factor, a numeric column, ref and keep; for two factors, write ",
-          "factor(a):factor(b), and for anything else attach fixest")
+  ours <- function(...) {
+    own <- tryCatch(indicators(...), error = function(e) if (inherits(e, "fil_error")) stop(e))
+    if (is.null(own) && home_of("i", env) != "fixest") {
+      abort(shown(term), " cannot be read. i() takes a factor, a numeric column, ref and keep, ",
+            "all from the data; for two factors, write factor(a):factor(b), or attach fixest")
+    }
+    own %||% eval.parent(as.call(c(str2lang("fixest::i"), as.list(sys.call())[-1])))
   }
-  list2env(list(i = function(...) indicators(...) %||% theirs(...)), parent = env)
+  list2env(list(i = ours), parent = env)
 }
 
-# A factor, or a column for each level that is kept. NULL for what only fixest can do.
-indicators <- function(factor_var, var = NULL, ref = NULL, keep = NULL, ...) {
-  if (length(var) == 1 && is.null(ref)) return(indicators(factor_var, NULL, var, keep, ...))
-  is_pattern <- any(startsWith(as.character(c(ref, keep)), "@"))
-  if (...length() || is_pattern || is.factor(var) || is.character(var)) return(NULL)
+# A factor, or a column for each level that is kept. What only fixest can do gives NULL, or fails.
+indicators <- function(factor_var, var = NULL, ref = NULL, keep = NULL) {
+  if (length(var) == 1 && is.null(ref)) return(indicators(factor_var, NULL, var, keep))
+  is_pattern <- startsWith(as.character(c(ref, keep)), "@")
+  if (any(is_pattern, is.factor(var), is.character(var))) return(NULL)
   levels <- factor(factor_var, ordered = FALSE)
   if (!length(c(var, ref, keep))) return(levels)
   kept <- kept_levels(levels(levels), ref, keep, is.logical(factor_var))

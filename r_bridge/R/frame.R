@@ -11,7 +11,7 @@ build_frame <- function(outcome, roles, data, env, extras, na_action) {
   response <- evaluate_outcome(outcome, data, env)
   learned <- lapply(variables_of(whole)[-1], learn_variable, data, env, NROW(response))
   recipes <- c(list(list(call = outcome)), lapply(learned, `[[`, "recipe"))
-  extras$subset <- check_subset(extras$subset, NROW(response))
+  extras$subset <- check_subset(extras$subset, NROW(response), names(data))
   columns <- computed_from(whole, recipes, data, env, NROW(response))
   if (length(columns)) extras$row <- seq_len(NROW(response))
   frame <- frame_of(whole, c(list(response), lapply(learned, `[[`, "value")), data,
@@ -41,7 +41,7 @@ build_frame <- function(outcome, roles, data, env, extras, na_action) {
 
 evaluate_outcome <- function(outcome, data, env) {
   value <- evaluate_variable(outcome, data, env)
-  is_listed <- head_of(outcome) == "c" && sum(lengths(lapply(as.list(outcome)[-1], all.vars)) > 0) > 1
+  is_listed <- head_of(outcome) == "c" && count_reading(as.list(outcome)[-1]) > 1
   if (is_listed || NCOL(value) > 1) {
     abort("the outcome ", shown(outcome), " is a list or matrix of several outcomes; fit one at ",
           "a time")

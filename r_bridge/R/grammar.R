@@ -1,5 +1,36 @@
-# What a part of a formula may hold. terms() does the algebra, and would drop in silence whatever
-# it cannot use, so each operator must first be shown to leave a trace.
+#' What a formula may hold
+#'
+#' Each part of a formula has a grammar. What lies outside it is an error that says what to write,
+#' and so is an operator that R would drop without a word.
+#'
+#' @section The outcome:
+#' One expression, such as `log(y)` or `y - y2`. Only fixest's dialect reads `y + y2` as a sum.
+#'
+#' @section Controls, treatments, instruments and modifiers:
+#' * A variable is a column, a call such as `log(w)`, `poly(w, 2)` or `I(w / v)`, or a test such as
+#'   `(w > 1)`. fixest's `i(f)` and `i(f, w, ref = , keep = )` work without fixest.
+#' * `+`, `:`, `*`, `/`, `%in%` and `.` are R's own. `-` must remove a term that is there.
+#' * In fixest's dialect `w^2` is the square of `w`, and `(a + b)^2` is refused. In the others,
+#'   `(a + b)^2` crosses the terms, and `w^2` is refused.
+#' * `0` and `-1` need fixed effects to hold the intercept.
+#' * These are refused: `w * w`; lags and differences; `offset()`; `sw()` and fixest's macros;
+#'   `w:v + f:v` without `v`, from which R would leave a slope out; and in fixest's dialect
+#'   `z:I(t > 6)`, unless `z` is in the model too.
+#'
+#' @section Fixed effects and clusters:
+#' `a + b` are two factors, and `a^b` or `a:b` is one, of their combinations. Each of `a` and `b` is
+#' a column, a call or a test. `a * b`, `a / b` and fixest's `id[t]` are refused. The arguments
+#' `cluster` and `absorb` are read in the same way, with or without a `~`. Without it, arithmetic
+#' with a constant, such as `100 * state + county`, is computed.
+#'
+#' @section New data:
+#' A mean, quantile or constant within a term keeps the value that it had in the fit. A term that
+#' depends on the other rows in some other way, as `rank(w)` does, fits, and is refused on new data.
+#' @name fil-formulas
+NULL
+
+# terms() does the algebra, and would drop in silence whatever it cannot use, so each operator must
+# first be shown to leave a trace.
 #
 # The `rules` say whether `^` takes `powers`, as in fixest; what a `dot` stands for; and which
 # `columns` there are, if that is known.
@@ -71,17 +102,12 @@ checked_crossing <- function(term, rules) {
 }
 
 checked_power <- function(term, rules) {
-  power <- term[[3]]
   square <- call("I", term)
-  if (!is.numeric(power) && !(is.numeric(unwrap(power)) && !rules$powers)) {
+  power <- unwrap(term[[3]])
+  if (!is.numeric(power)) {
     abort("only a number can follow ^ in ", shown(term), "; for arithmetic, write ", shown(square))
   }
-  term[[3]] <- power <- unwrap(power)
-  base <- if (has_dot(term)) {
-    checked_term(term[[2]], rules)
-  } else {
-    tryCatch(checked_term(term[[2]], rules, 1), fil_error = function(error) NULL)
-  }
+  base <- tryCatch(checked_term(term[[2]], rules, 1), fil_error = function(error) NULL)
   crossed <- crossed_up_to(base, power)
   if (!rules$powers || has_dot(term)) {
     return(crossed %||% abort(
@@ -89,7 +115,7 @@ checked_power <- function(term, rules) {
       shown(square)
     ))
   }
-  if (holds_sum(term[[2]]) || (!is.null(crossed) && length(terms_in(base)) > 1)) {
+  if (holds_sum(term[[2]]) || length(terms_in(crossed %||% 1)) > 1) {
     abort("fixest reads ", shown(term), " as a power of a sum, and other packages as its terms ",
           "crossed; write ", shown(square), " for the first, or a * b for the second")
   }
@@ -99,7 +125,7 @@ checked_power <- function(term, rules) {
 holds_sum <- function(x) {
   if (!head_of(x) %in% c("(", "+", "-", "*", "/", ":", "^", "%in%")) return(FALSE)
   sides <- as.list(x)[-1]
-  (is_binary(x, "+") && all(lengths(lapply(sides, all.vars)))) || any(vapply(sides, holds_sum, NA))
+  (is_binary(x, "+") && count_reading(sides) == 2) || any(vapply(sides, holds_sum, NA))
 }
 
 # NULL where that gives no more than the terms of `base`.
@@ -132,7 +158,8 @@ swallows_terms <- function(term) {
 }
 
 check_names <- function(term) {
-  if (grepl("(^|[^[:alnum:]._`])(\\.\\[|\\.\\.[[:alpha:]])", deparse1(term, backtick = TRUE))) {
+  names <- all.vars(term)
+  if (any(grepl("^\\.\\.[[:alpha:]]", names)) || all(c(".", "[") %in% all.names(term))) {
     abort(shown(term), " is one of fixest's macros; write the names out, or expand them first ",
           "with fixest::xpd()")
   }

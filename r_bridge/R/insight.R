@@ -48,7 +48,9 @@ find_parameters.fil <- function(x, flatten = FALSE, ...) {
 get_parameters.fil <- function(x, ...) by_parameter(x, Estimate = coef(x))
 
 #' @exportS3Method insight::find_statistic
-find_statistic.fil <- function(x, ...) if (is.finite(x$df.residual)) "t-statistic" else "z-statistic"
+find_statistic.fil <- function(x, ...) {
+  if (is.finite(x$df.residual)) "t-statistic" else "z-statistic"
+}
 
 #' @exportS3Method insight::get_statistic
 get_statistic.fil <- function(x, ...) {

@@ -2,24 +2,29 @@
 
 # A named list of vectors, from a formula such as ~ state + state^year, names, or the values.
 evaluate_labels <- function(expression, name, data, env) {
-  is_indexed <- is_slope(expression, data, env) &&
-    (name == "absorb" || all(all.vars(expression) %in% names(data)))
-  if (is_indexed || joins_columns(expression, data, env)) {
-    return(read_labels(expression, name, data, env))
-  }
+  if (is_bare_formula(expression, name, data, env)) return(read_labels(expression, name, data, env))
   refuse_foreign(expression, data, env)
   value <- evaluate_in(expression, name, data, env)
-  if (is.character(value) && (length(value) %in% 1:9 || all(value %in% names(data)))) {
-    return(read_labels(join("+", lapply(value, parse_name, name, data)), name, data, env))
+  side <- side_in(value, name, data)
+  if (!is.null(side)) return(read_labels(side, name, data, env))
+  as_label_list(value, if (is.name(expression)) as.character(expression) else name)
+}
+
+is_bare_formula <- function(expression, name, data, env) {
+  (name == "absorb" && is_slope(expression, data, env)) || joins_columns(expression, data, env)
+}
+
+# What a formula or some names ask for, or NULL if the value is the labels themselves.
+side_in <- function(value, name, data) {
+  if (is.character(value) && (length(value) < 10 || all(value %in% names(data)))) {
+    return(join("+", lapply(value, parse_name, name, data)))
   }
-  if (!inherits(value, "formula")) {
-    return(as_label_list(value, if (is.name(expression)) as.character(expression) else name))
-  }
+  if (!inherits(value, "formula")) return(NULL)
   if (length(value) == 3 && !deparse1(value[[2]]) %in% c(name, "cluster")) {
     abort(name, " is ", shown(value), "; give a formula with nothing before the ~. For errors ",
           "that allow for time, give time")
   }
-  read_labels(value[[length(value)]], name, data, env)
+  value[[length(value)]]
 }
 
 parse_name <- function(text, name, data) {
@@ -59,17 +64,17 @@ crossed_in <- function(term) {
 label_terms <- function(side, name) {
   terms <- list()
   for (item in summands(unwrap(side))) {
-    if (name == "absorb" && is.numeric(item$term) && item$term %in% 0:1) next
-    found <- if (is_binary(unwrap(item$term), c("+", "-"))) {
-      label_terms(item$term, name)
-    } else {
-      key <- toString(sort(vapply(crossed_in(item$term), deparse1, "")))
-      stats::setNames(list(item$term), key)
-    }
+    found <- label_item(item$term, name)
     if (!item$adds && !all(names(found) %in% names(terms))) refuse_label(side, name)
     terms <- if (item$adds) c(terms, found) else terms[!names(terms) %in% names(found)]
   }
   terms[!duplicated(names(terms))]
+}
+
+label_item <- function(term, name) {
+  if (name == "absorb" && is.numeric(term) && term %in% 0:1) return(list())
+  if (is_binary(unwrap(term), c("+", "-"))) return(label_terms(term, name))
+  stats::setNames(list(term), toString(sort(vapply(crossed_in(term), deparse1, ""))))
 }
 
 evaluate_label <- function(term, name, data, env) {
@@ -86,7 +91,7 @@ evaluate_label <- function(term, name, data, env) {
 
 refuse_label <- function(term, name) {
   sides <- if (is_binary(term, c("*", "/"))) vapply(as.list(term)[-1], shown, "")
-  if (is.null(sides) || !all(lengths(lapply(as.list(term)[-1], all.vars)))) {
+  if (is.null(sides) || count_reading(as.list(term)[-1]) < 2) {
     abort(name, " has ", shown(term), "; join columns with + or cross them with ^, and put any ",
           "arithmetic inside I()")
   }
@@ -124,7 +129,8 @@ cross <- function(columns, name) {
   columns <- label_frame(columns, name)
   # Python sees only these numbers, so it checks the labels first.
   for (j in which(vapply(columns, is_categorical, NA))) {
-    ask("screen_labels", list(labels = columns[!duplicated(columns[[j]]), j, drop = FALSE], role = name))
+    distinct <- columns[!duplicated(columns[[j]]), j, drop = FALSE]
+    ask("screen_labels", list(labels = distinct, role = name))
   }
   code <- function(x) match(x, unique(x[!is.na(x)]))
   Reduce(function(a, b) code(code(a) * (length(b) + 1) + code(b)), columns)

@@ -28,7 +28,8 @@ check_margins <- function(terms, beside, frame) {
 
 # In z:I(t > 6), R has a column for where the test holds and one for where it fails. fixest has only
 # the first, unless a factor happens to stand in the same part. The two must be the same model.
-check_tests <- function(designs, roles, frame, absorb) {
+check_tests <- function(designs, roles, frame, absorb, dialect) {
+  if (dialect != "fixest") return()
   for (design in compact(designs[c("control", "treatment", "instrument")])) {
     variables <- frame[design$positions]
     is_test <- vapply(variables, is.logical, NA) & !vapply(variables_of(design$terms), is.name, NA)

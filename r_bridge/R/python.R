@@ -113,7 +113,8 @@ portable_vector <- function(x, name) {
     abort(name, " is of class ", quoted(class(x)), "; give numbers, text or a factor")
   }
   if (is.factor(x)) {
-    return(structure(as.integer(x), levels = enc2utf8(levels(x)), ordered = if (is.ordered(x)) TRUE))
+    ordered <- if (is.ordered(x)) TRUE
+    return(structure(as.integer(x), levels = enc2utf8(levels(x)), ordered = ordered))
   }
   x <- declared_as_na(x)
   if (is.character(x)) x <- enc2utf8(x)

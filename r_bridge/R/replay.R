@@ -55,16 +55,17 @@ learn_recipe <- function(term, value, data, env) {
 # The call, with each argument that is not a value for every row replaced by what it now is.
 fix_constants <- function(call, value, data, env) {
   if (!is.call(call) || head_of(call) %in% c("$", "@", "::", ":::", "function", "~")) return(call)
-  for (j in seq_along(call)[-1]) {
-    if (!is.language(call[[j]]) || !nzchar(deparse(call[[j]], nlines = 1))) next
-    found <- attempt(call[[j]], data, env)
-    if (!is.atomic(found) && !is.list(found) || is.null(found)) next
-    is_constant <- NROW(found) != NROW(value)
-    call[[j]] <- if (is_constant) found else fix_constants(call[[j]], found, data, env)
-  }
+  is_named <- vapply(as.list(call), function(x) is.language(x) && nzchar(deparse(x)[1]), NA)
+  for (j in setdiff(which(is_named), 1)) call[[j]] <- fix_argument(call[[j]], value, data, env)
   fixed <- tryCatch(stats::makepredictcall(value, call), error = function(error) call)
   # makepredictcall() looks only at the value, which an outer function may have passed on.
   if (identical(fixed, call) || is_same(attempt(fixed, data, env), value)) fixed else call
+}
+
+fix_argument <- function(argument, value, data, env) {
+  found <- attempt(argument, data, env)
+  if (is.null(found) || !(is.atomic(found) || is.list(found))) return(argument)
+  if (NROW(found) == NROW(value)) fix_constants(argument, found, data, env) else found
 }
 
 # Among the rows `known`, one of each level and the extremes of each column.
@@ -126,13 +127,7 @@ append_rows <- function(fitted, new, name) {
   new <- in_units_of(fitted, new, name)
   if (length(dim(fitted)) == 2) return(rbind(fitted, new))
   if (is.character(fitted)) return(c(fitted, as.character(new)))
-  if (is.factor(fitted)) {
-    # An unseen level comes first, so that it moves any term that reads the levels' numbers.
-    unseen <- if (!is.ordered(fitted)) setdiff(as.character(new), c(levels(fitted), NA))
-    labels <- c(as.character(fitted), as.character(new))
-    stacked <- as_levels(labels, c(unseen, levels(fitted)), quoted(name))
-    return(if (is.ordered(fitted)) as.ordered(stacked) else stacked)
-  }
+  if (is.factor(fitted)) return(append_levels(fitted, as.character(new), name))
   if (is.factor(new) || is.character(new)) {
     if (is_time(fitted)) return(c(fitted, as.character(new)))
     new <- utils::type.convert(as.character(new), as.is = TRUE)
@@ -141,12 +136,20 @@ append_rows <- function(fitted, new, name) {
   c(fitted, new)
 }
 
+# An unseen level comes first, so that it moves any term that reads the levels' numbers.
+append_levels <- function(fitted, new, name) {
+  unseen <- if (!is.ordered(fitted)) setdiff(new, c(levels(fitted), NA))
+  stacked <- as_levels(c(as.character(fitted), new), c(unseen, levels(fitted)), quoted(name))
+  structure(stacked, class = class(fitted))
+}
+
 # A fit that was saved without recipes is refused where other rows beside the new ones move them.
 replay_unanchored <- function(call, label, data, env) {
   value <- eval(call, data, env)
   if (is.name(call)) return(value)
   others <- lapply(data[intersect(names(data), all.vars(call))], function(x) {
-    if (is.numeric(x) && is.null(dim(x))) c(x, 2 * x + 1, x / 3) else at_rows(x, rep(seq_len(NROW(x)), 3))
+    if (is.numeric(x) && is.null(dim(x))) return(c(x, 2 * x + 1, x / 3))
+    at_rows(x, rep(seq_len(NROW(x)), 3))
   })
   beside <- quietly(attempt(call, others, env))
   if (!is.null(beside) && !is_same(at_rows(beside, seq_len(NROW(value))), value)) {

@@ -9,6 +9,9 @@ unwrap <- function(x) if (head_of(x) == "(") unwrap(x[[2]]) else x
 
 has_dot <- function(x) "." %in% all.vars(x)
 
+# How many of the expressions read a variable.
+count_reading <- function(items) sum(lengths(lapply(items, all.vars)) > 0)
+
 with_dot <- function(x, value) do.call(substitute, list(x, list(. = value)))
 
 join <- function(operator, items) Reduce(function(a, b) call(operator, a, b), items)

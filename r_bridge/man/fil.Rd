@@ -29,11 +29,11 @@ fil(
 \code{y ~ treatments + controls | instruments + controls}. Without controls, \code{y ~ x | z}. Factors,
 interactions, \code{poly()} and \code{.} work as in \code{ivreg()}. The intercept is part of the curve.
 fixest's \code{y ~ controls | factors | treatments ~ instruments} absorbs the factors, and so does
-lfe's form, with the last part in parentheses.}
+lfe's form, with the last part in parentheses. See \link{fil-formulas} for what each part may hold.}
 
 \item{data}{A data frame, list or environment.}
 
-\item{subset}{The rows to use, as in \code{\link[=lm]{lm()}}.}
+\item{subset}{The rows to use: a test such as \code{age > 40}, or the numbers of rows.}
 
 \item{na.action}{What to do with incomplete rows, as in \code{\link[=lm]{lm()}}. Dropping any gives a warning.}
 

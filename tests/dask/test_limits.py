@@ -163,3 +163,22 @@ def test_a_fit_with_its_tests_takes_three_passes(data, partitioned):
         assert results.overid_test().applies
         assert results.anderson_rubin(0.2).applies
     assert len(passes) == 3
+
+
+@pytest.mark.parametrize("respell", ["t{} ".format, "T{}".format])
+def test_two_spellings_of_a_label_are_found_across_partitions(data, partitioned, respell):
+    labels = data.town.map("t{}".format).where(data.index < len(data) // 2, data.town.map(respell))
+    frame = partitioned(data.assign(label=labels))
+    with pytest.raises(ValueError, match="holds both"):
+        fil.NPIV.from_formula("y ~ w | label | x ~ a", frame)
+    with pytest.raises(ValueError, match="holds both"):
+        fil.NPIV.from_formula("y ~ w | x ~ a", frame).fit(cov_type="cluster", groups="label")
+
+
+def test_the_grammar_is_that_of_a_frame_in_memory(data, partitioned):
+    def line(frame):
+        formula = "y - d ~ 0 + w^2 | region | x ~ a + I(b > 0 & c > 0)"
+        model = fil.NPIV.from_formula(formula, frame, kernel="linear", learner="linear")
+        return model.fit(folds=1, cov_type="cluster", groups="town:treated")
+
+    np.testing.assert_allclose(line(partitioned(data)).bse, line(data).bse, rtol=1e-6)

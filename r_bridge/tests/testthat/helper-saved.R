@@ -16,12 +16,14 @@ write_saved_fits <- function(path) {
   d <- cbind(d, g = c("a", "b", "c"), id = 1:40, p = runif(120, 1, 2), x = 2 * d$z + d$z2 + d$u)
   d$y <- sin(d$x) + 2 * d$w^2 + d$u
   model <- stats::as.formula("y ~ w + g | x | z + z2", env = globalenv())
+  computed <- "y ~ i(g) + scale(w)^2 + i(g, m, ref = 'a') | x ~ z + z2"
   kernel <- kernel_polynomial(3)
   fits <- list(
     clustered = fil(model, d, weights = ~p, cluster = ~id, kernel = kernel, seed = 1),
     two_stage = fil(model, d, kernel = "linear", learner = "linear", folds = 1),
     absorbed = fil(model, d, absorb = ~id, time = ~w, kernel = kernel, seed = 1),
     assumed = fil(model, d, kernel = "linear", method = "control_function", seed = 1),
+    replayed = fil(stats::as.formula(computed, env = globalenv()), d, kernel = kernel, seed = 1),
     modified = fil(model, d, modifiers = "m", kernel = kernel, seed = 1)
   )
   saveRDS(list(fits = fits, answers = lapply(fits, saved_answers)), path)

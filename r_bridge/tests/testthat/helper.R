@@ -46,3 +46,17 @@ in_new_process <- function(code, input = NULL, env = character()) {
   system2(file.path(R.home("bin"), "Rscript"), shQuote(paths))
   readRDS(paths[3])
 }
+
+# 40 units over 12 times, with counties numbered within states.
+simulate_panel <- function() {
+  withr::local_seed(1)
+  d <- data.frame(id = rep(1:40, each = 12), t = 1:12, w = runif(480, 0.5, 3), b = 0:1)
+  d[c("z", "z2", "v", "u")] <- rnorm(4 * 480)
+  d[c("st", "cty")] <- list((d$id - 1) %/% 10, d$id %% 5)
+  d[c("k", "f")] <- list(sample(3, 480, TRUE), sample(c("a", "b", "c"), 480, TRUE))
+  d$x <- d$z + d$z2 + d$u + d$w^2
+  d$y <- d$x + d$w^2 + d$u + d$id %% 3 * d$t / 5
+  cbind(d, y2 = rnorm(480) - d$x, x2 = d$z2 - d$z + rnorm(480))
+}
+
+few_clusters <- function(code) suppressWarnings(code, classes = "fil_warning")
