@@ -19,7 +19,8 @@ _LAYOUTS = {
     "ivreg": ["{y} ~ {w} | {x} | {z}", "{y} ~ {x} + {w} | {z} + {w}"],
     "linearmodels": ["{y} ~ 1 + {w} + [{x} ~ {z}]"],
 }
-# In these, a and b are columns of numbers and f is a column of labels. A peer gets I for each ?.
+# In these, a and b are columns of numbers and f is a column of labels.
+# A peer gets I for each ?, and Python's peers, which drop powers, get I() for each «».
 _SOUND = [
     "log({a})", "sqrt({a})", "exp({a})", "I({a}**2)", "I({a} * {b})", "I({a} - {b})", "I(1 / {a})",
     "I({a} > 2)", "I({a} > 2 & {b} < 2)", "I({a} > 2 | flag == 1)", "I(({a} > 2) & (k == 1))",
@@ -27,15 +28,17 @@ _SOUND = [
     "factor(k)", "as.factor(k)", "i({f})", "I({f} == 'b')", "`{a}`", "({a})", "I(-{a}**2)",
 ]  # fmt: skip
 _DOUBTFUL = [
-    "{a}^2", "{a}**2", "{a}^3", "{a}^0.5", "{a}^-1", "{a}^{b}", "log({a})^2", "({a} - 2)^2",
-    "({a} - {b})^2", "({a} * {b})^2", "({a} / 2)^2", "{a}^1", "{a}*{a}", "{a}:{a}", "I({a}^2)",
+    "«{a}^2»", "«{a}**2»", "«{a}^3»", "«{a}^0.5»", "{a}^-1", "{a}^{b}", "«log({a})^2»",
+    "«({a} - 2)^2»", "«({a} - {b})^2»", "«({a} * {b})^2»", "«({a} / 2)^2»", "{a}^1", "{a}*{a}",
+    "{a}:{a}", "I({a}^2)",
     "{a} > 2", "?({a} > 2)", "?({a} > 2 & flag == 1)", "?({a} > 2 | flag == 1)", "!flag",
     "?(!flag)",
     "k == 2", "k %in% c(1, 2)", "k %% 2", "I(k %% 2)", "2 * {a}", "{a} / 2", "2", "-{a}", "0", "1",
     "{a}[t]", "{a}[1]", "id[t]", "lag({a})", "lag({a}, 2)", "l({a}, 1)", "d({a})", "diff({a})",
     "log(lag({a}))", "sw({a}, {b})", "csw({a}, {b})", "c({a}, {b})", "cbind({a}, {b})",
     "offset({a})", "i({f}, {a})", "i(k, ref = 2)", "i(k, {a}, ref = 2)", "i({f}, i.k)", "C({f})",
-    "I({a} - mean({a}))", "I({a} > median({a}))", "rank({a})", "cumsum({a})", "factor(cut({a}, 3))",
+    "I({a} - mean({a}))", "I({a} > median({a}))", "rank({a})", "factor(cut({a}, 3))",
+    "cumsum({a} / 500)",
     "I(scale({a})**2)", "ave({a}, id)", "pmin({a}, quantile({a}, 0.9))", "(1 | id)", "{f}^2",
     "I({a} - {a}.mean())", "{a}.clip(1, 2)", "{{{a} * 2}}", "I(~flag == 1)", "(1 + {a})",
 ]  # fmt: skip
@@ -45,9 +48,9 @@ _OUTCOMES = [
     "c(y, y2)", "cbind(y, y2)", "sw(y, y2)", "y | y2", "d(y)", "scale(y)", "log(y) - log(y2)",
 ]  # fmt: skip
 _TREATMENTS = [
-    "log(x)", "x + x2", "x + x^2", "x^2", "x + I(x**2)", "x:flag", "x + x:flag", "x - x2", "x*x",
-    "x / x2", "I(x > 12)", "I(x - mean(x))", "scale(x)", "x + x:f", "l(x, 1)", "x - 1", "(x)",
-    "(x + x2)", "(x + x2)^2", "I(x / x2)",
+    "log(x)", "x + x2", "x + «x^2»", "«x^2»", "x + I(x**2)", "x:flag", "x + x:flag", "x - x2",
+    "x*x", "x / x2", "I(x > 12)", "I(x - mean(x))", "scale(x)", "x + x:f", "l(x, 1)", "x - 1",
+    "(x)", "(x + x2)", "(x + x2)^2", "I(x / x2)",
 ]  # fmt: skip
 _EFFECTS = [
     "st^cty", "st:cty", "st/cty", "st*t", "id[t]", "id[[t]]", "id[t, w]", "factor(st)", "f^k",
@@ -61,7 +64,8 @@ _EFFECTS = [
 class Written:
     dialect: str
     text: str
-    for_peer: str
+    for_r_peer: str
+    for_python_peer: str
     """The same model, without the spellings that a peer misreads in silence."""
     controls: str
     treatments: str
@@ -104,14 +108,17 @@ class _Writer:
         }
         layout, parts["fe"] = self._among(_LAYOUTS[dialect]), " + ".join(effects)
         # fixest multiplies the effects a:b, and drops the brackets of a test within a product.
-        # pyfixest adds the effects (a + b), and fits y for the outcome y - y2.
+        # pyfixest adds the effects (a + b), and fits y for the outcomes y - y2 and y**2.
         theirs = {name: text.replace("?", "I") for name, text in parts.items()}
         if dialect == "fixest":
             theirs["fe"] = re.sub(r"\((st \+ t)\)$", r"\1", parts["fe"].replace(":", "^"))
-        if " - " in parts["y"]:
+        if re.search(r" - |\*\*", parts["y"]):
             theirs["y"] = f"I({parts['y']})"
-        text = layout.format(**parts).replace("?", "")
-        return Written(dialect, text, layout.format(**theirs), *map(theirs.get, "wxz"))
+        for_python = re.sub(
+            "«(.*?)»", lambda power: f"I({power[1].replace('^', '**')})", layout.format(**theirs)
+        )
+        texts = layout.format(**parts), layout.format(**theirs), for_python, *map(theirs.get, "wxz")
+        return Written(dialect, *(re.sub("[?«»]", "", text) for text in texts))
 
     def _sum(self, numbers: list[str], depth: int = 0) -> str:
         items = [self._term(numbers, depth) for _ in range(self.rng.integers(1, 3) + (depth > 0))]

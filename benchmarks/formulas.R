@@ -64,7 +64,7 @@ for (j in seq_len(nrow(formulas))) {
   )
   is_refused <- all(startsWith(c(formulas$r[j], formulas$python[j]), "refused"))
   formulas$r_peer[j] <- if (is_refused) "refused:" else tryCatch(
-    quietly(theirs(parse_as("for_peer"), formulas[j, ])),
+    quietly(theirs(parse_as("for_r_peer"), formulas[j, ])),
     error = function(error) "refused:"
   )
 }

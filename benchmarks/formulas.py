@@ -32,7 +32,7 @@ def fit_all(count: int, seed: int, rscript: str | None) -> pd.DataFrame:
     table, data = pd.DataFrame(map(asdict, generate(count, seed))), panel()
     table["python"] = [_attempt(_ours, text, data) for text in table.text]
     table["python_peer"] = [
-        _attempt(_PEERS[row.dialect], row.for_peer, data)
+        _attempt(_PEERS[row.dialect], row.for_python_peer, data)
         if row.dialect in _PEERS and _is_fit(row.python)
         else "refused:"
         for row in table.itertuples()

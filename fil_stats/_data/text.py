@@ -11,6 +11,7 @@ _NUMBER = re.compile(
     r"[-+\u2212\u2013(<>'\"=$€£¥\s]*[.,]?\d[\d.,'\u2019_\s]*(e[-+]?\d+)?[-%)'\"$€£¥\s]*",
     re.IGNORECASE,
 )
+_INVISIBLE = re.compile("[\0\u200b\u2060\ufeff]")
 _CODE = re.compile(r"-?\d+")
 _GAPS = {"", ".", "..", "-", "--", "\u2013", "\u2014", "?", "nan", "n/a", "#n/a", "<na>", "null"}
 _MAX_CODES = 60
@@ -73,7 +74,8 @@ def check_spellings(levels: Sequence[str], what: str, declare: Phrase = _DECLARE
             f"{what} holds {level!r}, which looks like a missing value. Replace it with "
             f"{MISSING}, or read the file again with {_NA_VALUES}. {declare}"
         )
-    plain = [" ".join(unicodedata.normalize("NFKC", each).split()).rstrip(".") for each in levels]
+    visible = (_INVISIBLE.sub("", unicodedata.normalize("NFKC", each)) for each in levels)
+    plain = [" ".join(each.split()).rstrip(".") for each in visible]
     # Single letters differ by case on purpose, and so do pairs among genotypes such as "Aa".
     by_case = 1 + any(len(each) == 2 and each.isalpha() and _mixes_case(each) for each in plain)
     spellings: dict[str, str] = {}

@@ -86,7 +86,7 @@ with_indicators <- function(term, env) {
       abort(shown(term), " cannot be read. i() takes a factor, a numeric column, ref and keep, ",
             "all from the data; for two factors, write factor(a):factor(b), or attach fixest")
     }
-    own %||% eval.parent(as.call(c(str2lang("fixest::i"), as.list(sys.call())[-1])))
+    own %||% eval(sys.call(), list(i = get("i", env, mode = "function")), parent.frame())
   }
   list2env(list(i = ours), parent = env)
 }

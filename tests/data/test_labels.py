@@ -51,7 +51,9 @@ def test_labels_are_not_computed(panel, use, written, message):
 
 
 @pytest.mark.parametrize("use", USES.values(), ids=USES)
-@pytest.mark.parametrize("respell", ["s{} ".format, "S{}".format, "s{}\xa0".format])
+@pytest.mark.parametrize(
+    "respell", ["s{} ".format, "S{}".format, "s{}\xa0".format, "\ufeffs{}".format]
+)
 def test_one_label_spelled_two_ways_is_refused_unless_declared(panel, use, respell):
     panel["s"] = panel.id.map("s{}".format).where(panel.t < 10, panel.id.map(respell))
     for name in ("s", "s^b"):
