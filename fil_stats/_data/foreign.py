@@ -19,6 +19,18 @@ MACRO = (
 )
 
 
+def refusal(text: str, called: str) -> ValueError:
+    return ValueError(f"the formula has {text!r}, which is {FOREIGN_CALLS[called]}")
+
+
+def lags(method: str) -> bool:
+    """Whether a method such as ``z.shift`` moves values from one unit's rows to the next one's."""
+    owner, _, name = method.rpartition(".")
+    if owner in ("np", "numpy"):
+        return name == "roll"
+    return name in ("shift", "diff", "pct_change") and ".groupby(" not in owner
+
+
 def explain_i(arguments: list[str], has_reference: bool) -> str:
     """What to write for fixest's ``i()`` with more than a column."""
     levels = f"C({arguments[0]})"

@@ -14,7 +14,7 @@ from .dates import DATE_PARTS
 from .dialects import Parsed
 from .expression import Expression, Node, OwnObject, walk
 from .factors import Request
-from .foreign import FOREIGN_CALLS, explain_i
+from .foreign import FOREIGN_CALLS, explain_i, lags, refusal
 from .functions import ROW_WISE, STATEFUL
 from .outline import is_name
 from .tables import Table, as_array, index_of, shared_index
@@ -140,6 +140,8 @@ class Translator:
     def _call(self, node: ast.Call) -> Node:
         name = _dotted(node.func)
         self._refuse_foreign(name, self._text(node))
+        if isinstance(node.func, ast.Attribute) and lags(ast.unparse(node.func)):
+            raise refusal(self._text(node), "lag")
         args = [self._node(arg) for arg in node.args]
         keywords = {str(keyword.arg): self._node(keyword.value) for keyword in node.keywords}
         if name == "I" and len(args) == 1 and not keywords:
@@ -169,7 +171,7 @@ class Translator:
 
     def _refuse_foreign(self, name: str | None, text: str) -> None:
         if name in FOREIGN_CALLS and not _is_own(self._lookup(name)):
-            raise ValueError(f"the formula has {text!r}, which is {FOREIGN_CALLS[name]}")
+            raise refusal(text, name)
 
     def _is_method(self, dotted: str) -> bool:
         """Whether a called name such as ``x.clip`` starts with a column rather than a module."""

@@ -84,6 +84,8 @@ def test_the_argument_absorb_holds_the_intercept_too(panel, assert_same):
         ("y ~ w | l(x, 1) ~ z", "a lag"),
         ("d(y) ~ w | x ~ z", "difference"),
         ("y ~ w | x ~ l(z, 1:2)", "a lag"),
+        ("y ~ w | x ~ z.shift(1).fillna(0)", "a lag"),
+        ("y ~ w | x ~ np.roll(z, 1)", "a lag"),
         ("c(y, y2) ~ w | x ~ z", "one outcome at a time"),
         ("cbind(y, y2) ~ w | x | z", "one outcome at a time"),
         ("y ~ sw(w, m) | x ~ z", "several models"),
