@@ -12,7 +12,7 @@ import report
 from scipy import special
 
 import fil_stats as fil
-from fil_stats._types import Floats
+from fil_stats._base.types import Floats
 
 Generator = np.random.Generator
 Curve = Callable[[Floats], Floats]

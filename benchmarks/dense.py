@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import softmax
 
+from fil_stats._base.types import Floats
 from fil_stats._moments.equation import LocalEquation
 from fil_stats._moments.solve import KernelPrior
-from fil_stats._types import Floats
 
 _RATES = {"rbf": 0.5**0.5, "matern32": 3**0.5, "matern52": 5**0.5}
 

@@ -16,9 +16,9 @@ from zlib import crc32
 import pandas as pd
 from joblib import Parallel, delayed
 
+from fil_stats._base.runtime import Runtime
 from fil_stats._coverage.replication import LEVELS
 from fil_stats._coverage.run import run_tasks
-from fil_stats._runtime import Runtime
 from fil_stats.designs import Design
 
 METHODS: dict[str, dict[str, Any]] = {

@@ -15,7 +15,7 @@ import pandas as pd
 import report
 
 from fil_stats import designs
-from fil_stats._types import Floats
+from fil_stats._base.types import Floats
 
 
 def ours(sample: designs.Sample) -> Floats:

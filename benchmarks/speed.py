@@ -20,6 +20,7 @@ import pandas as pd
 import report
 
 from fil_stats import NPIV, designs
+from fil_stats._base.runtime import Runtime, count_threads
 from fil_stats._estimators.choose import make_backend
 from fil_stats._estimators.kernel_menu import list_families
 from fil_stats._estimators.pilot import choose_resolution
@@ -31,7 +32,6 @@ from fil_stats._gp.posterior import Posterior
 from fil_stats._moments.dependence import Dependence
 from fil_stats._moments.equation import LocalEquation
 from fil_stats._moments.solve import KernelPrior
-from fil_stats._runtime import Runtime, count_threads
 
 Row = dict[str, object]
 

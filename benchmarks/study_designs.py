@@ -12,8 +12,8 @@ import report
 from scipy.signal import lfilter
 
 import fil_stats as fil
+from fil_stats._base.types import Floats
 from fil_stats._coverage.replication import quiet
-from fil_stats._types import Floats
 
 Generator = np.random.Generator
 

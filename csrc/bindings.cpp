@@ -284,7 +284,7 @@ py::list solve_batch(const std::vector<Array>& designs, const Array& response,
 }  // namespace
 
 PYBIND11_MODULE(_core, m) {
-    m.doc() = "The compiled numerics, which _gp.lowrank and _tall wrap and document.";
+    m.doc() = "The compiled numerics, which _gp.lowrank and _numerics.tall wrap and document.";
     m.def("instruction_set", [] { return fil::simd::loops().name; });
     m.def("kernel_matrix", kernel_matrix, "kernel"_a, "a"_a, "b"_a);
     m.def("factorize", factorize, "kernel"_a, "x"_a, "tolerance"_a, "max_rank"_a, "threads"_a);

@@ -6,6 +6,14 @@ Start with `NPIV`.
 from importlib.metadata import version
 
 from . import designs
+from ._base.warnings import (
+    AssumptionWarning,
+    ExtrapolationWarning,
+    FilStatsWarning,
+    LackOfFitWarning,
+    MissingDataWarning,
+    WeakInstrumentWarning,
+)
 from ._coverage.study import CoverageStudy
 from ._gp.kernels import RBF, Matern, Polynomial
 from ._gp.prior import sample_gp
@@ -16,14 +24,6 @@ from ._learners import MLP, ConvNet
 from ._model import NPIV, NPIVResults, load
 from ._r.learners import RLearner
 from ._results.first_stage import FirstStage
-from ._warnings import (
-    AssumptionWarning,
-    ExtrapolationWarning,
-    FilStatsWarning,
-    LackOfFitWarning,
-    MissingDataWarning,
-    WeakInstrumentWarning,
-)
 from .designs._study import coverage_study
 
 __version__ = version("fil-stats")

@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from ._types import Floats, Ints
+from ._base.types import Floats, Ints
 
 _Kernel: TypeAlias = tuple[str, Floats, int]
 _Factor: TypeAlias = tuple[_Kernel, Floats, Floats]

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._absorb import FixedEffects
+from ._base.runtime import Runtime, count_threads
+from ._base.types import Floats
 from ._data import Data
 from ._estimators.records import Estimate
 from ._estimators.settings import Settings
@@ -32,8 +33,7 @@ from ._modifiers.variables import are_few
 from ._modifiers.varying import VaryingCurve
 from ._moments.equation import LocalEquation
 from ._moments.solve import KernelTable
-from ._runtime import Runtime, count_threads
-from ._types import Floats
+from ._numerics.absorb import FixedEffects
 
 NOT_STORED = "it needs every row in memory, and this fit is to a Dask data frame"
 _MODIFIED = "it is for a curve without modifiers"

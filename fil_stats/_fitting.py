@@ -7,8 +7,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ._adjusting import fit_adjusted
-from ._assuming import assume, check_assumable
+from ._base.runtime import Runtime, count_threads
+from ._base.warnings import warn
+from ._base.wording import GROUPS, Phrase
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data import Data
@@ -18,10 +19,9 @@ from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
 from ._fit import Fit
 from ._learners.networks.learners import check_device
+from ._pipeline.adjusting import fit_adjusted
+from ._pipeline.assuming import assume, check_assumable
 from ._results.cautions import list_cautions
-from ._runtime import Runtime, count_threads
-from ._warnings import warn
-from ._wording import GROUPS, Phrase
 
 
 @within_memory()

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ._base.spellings import own_keywords
 from ._coverage.bootstrap import check_coverage
 from ._coverage.study import CoverageStudy
 from ._dask.source import PartitionedSource, is_dask_frame, predict_lazily
@@ -21,7 +22,6 @@ from ._estimators.settings import Settings
 from ._fit import Fit
 from ._fitting import fit_model
 from ._results.results import Results
-from ._spellings import own_keywords
 from ._storage.files import read_fit
 
 

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Features, Floats, Ints
+from .._base.wording import Phrase
 from .._data.arrays import from_arrays
 from .._data.records import Data
 from .._estimators.settings import Settings
 from .._fit import Fit
 from .._fitting import fit_model
-from .._linalg import residualize
+from .._numerics.linalg import residualize
 from .._results.coefficients import require_uncertainty
 from .._results.results import Results
-from .._types import Features, Floats, Ints
-from .._wording import Phrase
 from .run import run_study
 from .simulated import TEST_ROWS, Curve, Simulated, true_effects
 from .study import CoverageStudy

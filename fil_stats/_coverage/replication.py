@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats, Ints
+from .._base.warnings import FilStatsWarning
 from .._results.results import Results
-from .._types import Floats, Ints
-from .._warnings import FilStatsWarning
 from .simulated import Simulated, Simulator
 
 LEVELS = (0.5, 0.8, 0.9, 0.95, 0.99)

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from .._options import check_alpha, check_count
-from .._runtime import Runtime, count_threads
+from .._base.options import check_alpha, check_count
+from .._base.runtime import Runtime, count_threads
 from .replication import LEVELS, Row, quiet, replicate
 from .simulated import Simulator
 from .study import CoverageStudy

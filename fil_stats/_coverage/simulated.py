@@ -10,8 +10,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats
 from .._results.results import Results
-from .._types import Floats
 
 TEST_ROWS = 1000
 _STEP = 1e-5

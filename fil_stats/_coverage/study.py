@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .._options import check_alpha
+from .._base.options import check_alpha
 from .estimates import SimulatedMean, simulated_mean
 from .replication import column
 

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.types import Features, Floats
 from .._first_stage.collapsing import TrainingRows
 from .._first_stage.crossfit import mean_scores
 from .._first_stage.features import can_be_swept, few_raw_instruments
@@ -23,7 +24,6 @@ from .._inference.hypothesis import MAX_RAW_CELLS, MAX_RAW_COLUMNS
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
-from .._types import Features, Floats
 from .batches import Batch, Folds
 from .columns import KnownColumns, basis_mixing
 from .equation import PartitionedEquation

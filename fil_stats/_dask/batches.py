@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csc_array
 
+from .._base.types import Floats, Ints
 from .._data.blocks import Terms
 from .._data.coding import Coding
 from .._data.prepare import Inputs, unusable_rows
-from .._linalg import row_blocks
 from .._moments.sums import Grouping
-from .._types import Floats, Ints
+from .._numerics.linalg import row_blocks
 from . import graph
 from .levels import Lookup
 from .reader import Keys, Reader, checksum, joint_keys, label_keys, row_keys, scramble

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._base.types import Floats
 from .._first_stage.controls import AddedControls
 from .._gp.nonlinear import NonlinearBasis
 from .._gp.posterior import Scaling
@@ -14,7 +15,6 @@ from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
 from .._moments.sieve import InstrumentSieve
-from .._types import Floats
 from .batches import Batch
 from .levels import LessEffects
 

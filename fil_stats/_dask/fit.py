@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._adjusting import fit_adjusted, may_adjust
+from .._base.runtime import Runtime
 from .._estimators.choose import choose_recipe, make_backend
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
@@ -21,8 +21,8 @@ from .._inference.catalog import SPECIFICATION_TESTS
 from .._inference.effects import average_effects, two_values
 from .._inference.margin import Margin
 from .._inference.regressions import LinearFits
-from .._refining import refine
-from .._runtime import Runtime
+from .._pipeline.adjusting import fit_adjusted, may_adjust
+from .._pipeline.refining import refine
 from .backend import PartitionedBackend
 from .batches import Batch
 from .equation import PartitionedEquation

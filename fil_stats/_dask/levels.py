@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._absorb import FixedEffects, Levels, nested_levels, singletons
+from .._base.types import Floats, Ints
 from .._data.limits import MIN_ROWS, check_levels
 from .._data.prepare import unusable_rows
-from .._types import Floats, Ints
+from .._numerics.absorb import FixedEffects, Levels, nested_levels, singletons
 from . import graph
 from .reader import Keys, Reader, label_keys, row_keys
 

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._gp.lowrank import KernelFactor, moment_sums
-from .._linalg import inverse_root
 from .._moments.sums import Grouping, Moments
-from .._types import Floats, Ints
+from .._numerics.linalg import inverse_root
 from . import graph
 from .batches import Batch, Folds
 from .columns import KnownColumns

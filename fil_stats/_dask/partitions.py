@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._absorb import Levels
+from .._base.types import Floats
+from .._base.warnings import MissingDataWarning
 from .._data import Data
 from .._data.coding import Coding
 from .._data.columns import counted, listing
 from .._data.prepare import describe_singletons, prepare
 from .._data.rows import describe_dropped
-from .._types import Floats
-from .._warnings import MissingDataWarning
+from .._numerics.absorb import Levels
 from . import graph
 from .batches import Batch, Encoding, Folds, Job, RowKeys, sum_bucket, sum_partition
 from .levels import Absorbed, LessEffects

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from .._data.blocks import Terms
 from .._data.columns import as_level, level_text
-from .._data.crossings import Crossing
 from .._data.factors import Term
+from .._data.formulas.crossings import Crossing
 from .._data.labels import Dependent, read_absorbed
 from .._data.prepare import Inputs
 from .._data.rows import read_weights

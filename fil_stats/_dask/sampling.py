@@ -11,13 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._absorb import crossed
+from .._base.types import Floats, Ints
 from .._data.blocks import Terms
 from .._data.columns import Column, Labels, as_labels
-from .._data.crossings import Crossing
 from .._data.factors import Term
+from .._data.formulas.crossings import Crossing
 from .._data.prepare import find_gaps, unusable_rows
-from .._types import Floats, Ints
+from .._numerics.absorb import crossed
 from . import graph
 from .reader import Keys, Reader, checksum, label_keys, row_keys
 

@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
+from .._base.types import Floats
+from .._base.warnings import MissingDataWarning, warn
 from .._data import Data, Source
 from .._data.blocks import Terms
-from .._data.crossings import Crossing
 from .._data.formula import absorbed_by, read_inputs
+from .._data.formulas.crossings import Crossing
 from .._data.labels import check_labels, crossings_of, list_items
 from .._data.tables import as_table
 from .._estimators.settings import Settings
-from .._types import Floats
-from .._warnings import MissingDataWarning, warn
 from .partitions import Partitions, open_partitions
 from .reader import Reader
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._options import check_choice
+from .._base.options import check_choice
 from .blocks import Block, Matrix, Terms, plain_terms, read_block
 from .columns import same_values
 from .factors import as_numbers

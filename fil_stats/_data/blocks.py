@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._linalg import row_blocks
+from .._numerics.linalg import row_blocks
 from .columns import Column, Rows, is_missing, read_column, unmask
 from .expression import Expression
 from .factors import Request, Term, infinite_values

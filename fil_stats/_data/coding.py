@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._linalg import row_blocks
+from .._numerics.linalg import row_blocks
 from .columns import Column, level_text, listing
 from .factors import Factor, Term, Values, learn_factor
 from .limits import check_cells, check_width

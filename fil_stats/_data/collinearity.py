@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._absorb import FixedEffects
-from .._linalg import row_blocks
+from .._numerics.absorb import FixedEffects
+from .._numerics.linalg import row_blocks
 from .columns import counted, listing
 from .rank import extend, fingerprints, profile, sketch, within
 

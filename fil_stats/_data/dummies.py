@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._absorb import renumber
-from .._linalg import row_blocks
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .._numerics.absorb import renumber
+from .._numerics.linalg import row_blocks
 
 
 def list_variables(columns: NDArray[Any]) -> list[Ints]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._wording import NEW
+from .._base.wording import NEW
 from .blocks import as_images
 from .coding import Coding
 from .coding_json import coding_from_json, coding_to_json

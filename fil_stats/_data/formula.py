@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._options import check_choice
-from .algebra import TermText
+from .._base.options import check_choice
 from .arrays import align, read_modifiers, variables_of
 from .blocks import Block, Matrix, Terms, plain_terms
-from .crossings import slope_remedy
-from .dialects import parse
+from .formulas.algebra import TermText
+from .formulas.crossings import slope_remedy
+from .formulas.dialects import parse
+from .formulas.translate import Translator
 from .labels import list_items, read_absorbed
 from .limits import check_width
 from .memory import within_memory
@@ -19,7 +20,6 @@ from .prepare import Inputs
 from .rows import read_weights
 from .source import Source
 from .tables import Table, as_frame
-from .translate import Translator
 
 
 @within_memory()

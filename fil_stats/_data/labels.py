@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._absorb import crossed, renumber
-from .._types import Ints
-from .._wording import GROUPS, MISSING
+from .._base.types import Ints
+from .._base.wording import GROUPS, MISSING
+from .._numerics.absorb import crossed, renumber
 from .columns import as_level, counted, in_plain_types, level_text, unmask
-from .crossings import read_crossings, remedy
 from .factors import infinite_values
+from .formulas.crossings import read_crossings, remedy
 from .limits import MAX_CLUSTERINGS, MAX_FACTORS, MIN_ROWS
 from .records import Data
 from .rows import Vector, one_column

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .._wording import Phrase
+from .._base.wording import Phrase
 
 _REMEDY = Phrase(
     "Absorb a factor with many levels in place of its dummies, use fewer columns, or give a Dask "

@@ -9,17 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._absorb import FixedEffects, renumber, singletons
-from .._warnings import FilStatsWarning, MissingDataWarning
+from .._base.warnings import FilStatsWarning, MissingDataWarning
+from .._numerics.absorb import FixedEffects, renumber, singletons
 from .blocks import Block, Matrix, Terms, distinct
 from .coding import Coding, Spanned, learn_coding, take_columns
 from .collinearity import Named, check_columns, rows_fitted_alone
 from .columns import Rows, counted, listing
-from .dialects import parse
 from .encoder import Encoder, Part
+from .formulas.dialects import parse
+from .formulas.products import check_margin, margins_of_tests
 from .labels import Dependent
 from .limits import MIN_ROWS, check_levels
-from .products import check_margin, margins_of_tests
 from .records import Data, ExtraRows, Names
 from .rows import Vector, incomplete_rows
 from .tables import Table

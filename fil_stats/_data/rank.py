@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._linalg import by_column, row_blocks
+from .._numerics.linalg import by_column, row_blocks
 
 _COLLINEAR = 1e-7  # the part of a column that is its own, relative to its spread
 _ROUNDING = 1e-14  # and relative to its size, for a column far from zero

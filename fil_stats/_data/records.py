@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._absorb import renumber
-from .._memo import Memo
-from .._types import Features, Ints
+from .._base.memo import Memo
+from .._base.types import Features, Ints
+from .._numerics.absorb import renumber
 from .dummies import coded_factors
 from .encoder import Encoder
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._warnings import MissingDataWarning, warn
-from .._wording import GROUPS
+from .._base.warnings import MissingDataWarning, warn
+from .._base.wording import GROUPS
 from .columns import counted, listing
 from .labels import Dependent
 from .prepare import Inputs, prepare

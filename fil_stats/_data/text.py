@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from .._wording import MISSING, Phrase
+from .._base.wording import MISSING, Phrase
 from .columns import Labels
 
 _NUMBER = re.compile(

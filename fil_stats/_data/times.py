@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._types import Ints
-from .._wording import Phrase
+from .._base.types import Ints
+from .._base.wording import Phrase
 from .columns import listing
 
 _DIGITS = re.compile(r"\d+")

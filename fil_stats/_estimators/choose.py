@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._base.runtime import Runtime
 from .._data import Data
 from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Backend
 from .._learners import paper_network, resolve_learner
 from .._moments.equation import scale_controls
-from .._runtime import Runtime
 from .default import fit_default
-from .minimax import fit_minimax
-from .paper import fit_paper
-from .paper_modified import fit_paper_modified
+from .paper.minimax import fit_minimax
+from .paper.modified import fit_paper_modified
+from .paper.plain import fit_paper
 from .records import Estimate
 from .settings import Settings
 from .two_stage import fit_two_stage

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Floats
 from .._first_stage.location_scale import LocationScale, smooth
 from .._gp.kernels import Matern
 from .._gp.lowrank import KernelFactor, evaluate
 from .._gp.support import Accuracy, Support
-from .._linalg import regress
 from .._moments.projection import Projection
-from .._types import Floats
+from .._numerics.linalg import regress
 from .weighting import estimated_weights
 
 _LENGTH = 2.0

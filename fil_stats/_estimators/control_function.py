@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._gp.posterior import Posterior
 from .._moments.solve import KernelTable, accumulate, average, solve
-from .._types import Floats
 from .confounding import Confounding
 from .kernel_menu import list_families
 from .priors import weigh_kernels

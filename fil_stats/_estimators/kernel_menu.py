@@ -8,12 +8,12 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from .._base.types import Floats
 from .._gp.kernels import RBF, Kernel, KernelShape, Matern, Polynomial, shape_of
 from .._gp.lowrank import KernelFactor
 from .._gp.support import GIVEN_ACCURACY, GRID_ACCURACY, factor_for, is_saturated
 from .._gp.warp import Warp
 from .._moments.equation import LocalEquation
-from .._types import Floats
 from .pilot import locate_detail
 
 KernelSpec: TypeAlias = Kernel | Literal["linear"]

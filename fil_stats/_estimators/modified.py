@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import image_shape
@@ -15,7 +16,6 @@ from .._first_stage.screening import Instruments
 from .._first_stage.strength import WEAK_F, Strength
 from .._gp.nonlinear import PILOT_ROWS
 from .._gp.posterior import Scaling
-from .._linalg import residualize
 from .._modifiers.basis import MainEffects
 from .._modifiers.equation import FINER, ModifiedEquation
 from .._modifiers.interactions import count_shares, interact, slope_features
@@ -23,7 +23,7 @@ from .._modifiers.lengthscales import IRRELEVANT, learn_lengthscales
 from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
-from .._types import Floats, Ints
+from .._numerics.linalg import residualize
 from .modified_priors import product_families
 from .pilot import SPARE, Pilot
 from .priors import weigh_kernels

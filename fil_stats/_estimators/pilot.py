@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.types import Floats
 from .._gp.lowrank import KernelFactor, solve_batch
 from .._gp.nonlinear import PILOT_ROWS, NonlinearBasis, Resolution, most_components
-from .._linalg import SPANNED, regress
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
-from .._types import Floats
+from .._numerics.linalg import SPANNED, regress
 
 SPARE = 4
 """Components for each treatment beyond those that the pilot detects."""

@@ -8,11 +8,11 @@ from functools import cache, partial
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from .._base.types import Floats
 from .._gp.lowrank import KernelFactor
-from .._linalg import residualize
 from .._moments.equation import LocalEquation
 from .._moments.solve import NEGLIGIBLE_WEIGHT, KernelPrior
-from .._types import Floats
+from .._numerics.linalg import residualize
 from .kernel_menu import Family
 from .pilot import Pilot, run_pilot
 from .settings import Settings

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._data.records import Data
 from .._first_stage.controls import AddedControls
 from .._first_stage.record import FirstStageFit
@@ -21,7 +22,6 @@ from .._modifiers.varying import VaryingCurve
 from .._moments.dependence import Dependence
 from .._moments.equation import LocalEquation
 from .._moments.solve import KernelTable
-from .._types import Floats
 
 
 @dataclass(frozen=True)

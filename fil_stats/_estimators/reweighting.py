@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from .._base.types import Floats
 from .._first_stage.learning import Instrumented
 from .._first_stage.record import FirstStageFit
 from .._first_stage.screening import Instruments
@@ -24,7 +25,6 @@ from .._moments.solve import (
     solve,
 )
 from .._moments.sums import Columns
-from .._types import Floats
 from .settings import Settings
 from .weak import SLOPE_PRIOR, discounted, error_correlations, widening, with_slope_errors
 from .weighting import moment_variance

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._base.options import check_choice, check_count, check_flag
+from .._base.spellings import own_cov_type
+from .._base.wording import NONE, Phrase
 from .._data.records import Data
 from .._gp.kernels import Kernel
 from .._gp.spline import SHAPES
@@ -20,9 +23,6 @@ from .._moments.dependence import (
     count_lags,
 )
 from .._moments.solve import NEGLIGIBLE_WEIGHT
-from .._options import check_choice, check_count, check_flag
-from .._spellings import own_cov_type
-from .._wording import NONE, Phrase
 from .kernel_menu import KernelSpec
 
 TRENDS = ("linear", "constant", "none")

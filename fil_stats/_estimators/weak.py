@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import stdtrit
 
+from .._base.types import Floats
 from .._first_stage.record import FirstStageFit
 from .._first_stage.strength import Strength
 from .._gp.fieller import SlopeErrors, reach
 from .._gp.posterior import Posterior
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats
 
 SLOPE_PRIOR = 10.0
 """The slope's prior deviation, in deviations of the outcome per deviation of the treatment."""

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.types import Floats
 from .._first_stage.screening import Instruments
-from .._linalg import SPANNED
 from .._moments.dependence import Homoskedastic
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats
+from .._numerics.linalg import SPANNED
 
 _JITTER = 1e-9
 

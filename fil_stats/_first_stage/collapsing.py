@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
+from .._base.types import Features, Floats, Ints
 from .._moments.equation import LocalEquation
-from .._types import Features, Floats, Ints
 
 _WANTED_CELLS = 6000
 _CELLS_PER_SET = 8

@@ -16,14 +16,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, ndtri
 
+from .._base.runtime import Runtime
+from .._base.types import Floats
 from .._gp.posterior import Scaling
 from .._learners.columns import take_rows
 from .._learners.parallel import side_by_side
-from .._linalg import SPANNED, inverse_root, residualize
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
-from .._runtime import Runtime
-from .._types import Floats
+from .._numerics.linalg import SPANNED, inverse_root, residualize
 from .controls import AddedControls, ControlTerm, candidate_terms, expand_term
 
 _SEARCHED_ROWS = 20_000

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._base.types import Floats
 from .._gp.posterior import Scaling
-from .._types import Floats
 
 _INTERACTING_CONTROLS = 10
 

@@ -9,11 +9,11 @@ from itertools import count
 
 import numpy as np
 
+from .._base.runtime import Runtime
+from .._base.types import Floats
 from .._gp.lowrank import cross_products
 from .._learners.protocol import Learner, Predictor
 from .._moments.equation import LocalEquation
-from .._runtime import Runtime
-from .._types import Floats
 from .features import few_raw_instruments
 from .predictions import Learned
 from .repeats import count_splits, most_splits

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._absorb import FixedEffects
+from .._base.types import Features, Floats
 from .._data import Data
 from .._moments.equation import Equation
 from .._moments.sieve import FEW_INSTRUMENTS
 from .._moments.sums import Columns
-from .._types import Features, Floats
+from .._numerics.absorb import FixedEffects
 
 _SWEPT_CELLS = 100_000_000
 

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._absorb import is_nested
+from .._base.types import Features, Ints
 from .._learners.columns import entries_per_row
-from .._linalg import row_blocks
 from .._moments.equation import LocalEquation
-from .._types import Features, Ints
+from .._numerics.absorb import is_nested
+from .._numerics.linalg import row_blocks
 
 _SMALL_GROUP = 20
 """Groups of up to this many rows stay whole. Larger ones leak under 5% of a row's error."""

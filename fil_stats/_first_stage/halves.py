@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.types import Features, Floats, Ints
 from .._gp.kernels import KernelShape
 from .._gp.prior import PriorDraws, draw_prior
 from .._learners.protocol import Predictor, Task
 from .._moments.dependence import Dependence
 from .._moments.equation import LocalEquation
-from .._types import Features, Floats, Ints
 from .controls import AddedControls
 from .crossfit import mean_scores
 from .features import few_raw_instruments, first_stage_features

@@ -9,12 +9,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._learners.columns import FeatureScaler
 from .._learners.solvers import best_penalties
-from .._linalg import row_blocks
 from .._moments.equation import Equation, LocalEquation
-from .._tall import multiply
-from .._types import Floats
+from .._numerics.linalg import row_blocks
+from .._numerics.tall import multiply
 from .features import few_raw_instruments
 from .predictions import Learned
 

@@ -8,18 +8,18 @@ from functools import partial
 
 import numpy as np
 
-from .._absorb import FixedEffects, is_nested
+from .._base.runtime import Runtime
+from .._base.types import Floats
 from .._data.records import Data
 from .._gp.lowrank import KernelFactor
 from .._learners.auto import Auto
 from .._learners.linear import Linear
 from .._learners.protocol import Learner
-from .._linalg import SPANNED
 from .._moments.equation import Equation, LocalEquation
 from .._moments.sieve import FEW_INSTRUMENTS
 from .._moments.sums import Columns
-from .._runtime import Runtime
-from .._types import Floats
+from .._numerics.absorb import FixedEffects, is_nested
+from .._numerics.linalg import SPANNED
 from .collapsing import TrainingRows, collapse
 from .controls import AddedControls
 from .crossfit import cross_fit

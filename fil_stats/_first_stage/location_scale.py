@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linalg import SPANNED
+from .._base.types import Floats
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
 from .._moments.sums import RowMoments
-from .._types import Floats
+from .._numerics.linalg import SPANNED
 from .record import FirstStageFit
 
 _TAIL = 0.01

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._base.types import Floats
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats
 
 
 @dataclass(frozen=True)

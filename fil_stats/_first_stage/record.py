@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats, Ints
 from .controls import AddedControls
 from .predictions import Learned
 from .screening import Instruments

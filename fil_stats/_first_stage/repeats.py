@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._moments.equation import LocalEquation
-from .._types import Floats
 from .collapsing import TrainingRows
 
 _MAX_SPLITS = 40

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import SPANNED
+from .._base.types import Floats
 from .._moments.sums import Columns
-from .._types import Floats
+from .._numerics.linalg import SPANNED
 from .predictions import Learned
 
 THRESHOLD = 2.0

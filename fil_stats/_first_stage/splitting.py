@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._learners.protocol import Predictor, Task
-from .._linalg import regress, residualize
-from .._tall import add_product
-from .._types import Floats, Ints
+from .._numerics.linalg import regress, residualize
+from .._numerics.tall import add_product
 from .collapsing import TrainingRows
 from .targets import Targets
 

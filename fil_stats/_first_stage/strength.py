@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.linalg import eigh
 from scipy.special import chdtri
 
+from .._base.types import Floats
 from .._moments.sums import Columns
-from .._types import Floats
 from .predictions import Learned
 from .screening import Instruments, t_statistic
 

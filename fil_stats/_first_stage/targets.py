@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.types import Floats
 from .._moments.equation import LocalEquation
-from .._tall import stack
-from .._types import Floats
+from .._numerics.tall import stack
 
 _PROBES = 8
 

@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._linalg import row_blocks
-from .._types import Floats
+from .._base.types import Floats
+from .._numerics.linalg import row_blocks
 from .draws import CurveDraws
 from .posterior import Points, Posterior
 from .restricted import Restricted

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
 from .posterior import Component, Points, Posterior
 from .prior import PriorDraws, draw_prior
 

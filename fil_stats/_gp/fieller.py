@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Floats
+from .._base.types import Floats
 from .mixture import Mixture
 
 

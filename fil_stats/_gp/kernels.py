@@ -10,10 +10,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._compiled import core
-from .._options import check_count
-from .._types import Floats
-from .._wording import NONE
+from .._base.compiled import core
+from .._base.options import check_count
+from .._base.types import Floats
+from .._base.wording import NONE
 
 _MATERN_FAMILIES = {0.5: "matern12", 1.5: "matern32", 2.5: "matern52"}
 _SLOPE_VARIANCES = {"rbf": 1.0, "matern32": 3.0, "matern52": 5 / 3}

@@ -13,10 +13,10 @@ from functools import partial
 
 import numpy as np
 
-from .._compiled import core
-from .._grid import condense, tabulate
-from .._runtime import core_threads, single_threaded_blas
-from .._types import Floats, Ints
+from .._base.compiled import core
+from .._base.runtime import core_threads, single_threaded_blas
+from .._base.types import Floats, Ints
+from .._numerics.grid import condense, tabulate
 from .kernels import KernelShape
 from .warp import Warp
 

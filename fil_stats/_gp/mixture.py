@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from .._types import Floats
+from .._base.types import Floats
 
 _MAX_STEPS = 100
 _HALVINGS = 40

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from .._grid import tabulate
-from .._linalg import SPANNED, regress, row_blocks
-from .._tall import multiply
-from .._types import Floats
+from .._base.types import Floats
+from .._numerics.grid import tabulate
+from .._numerics.linalg import SPANNED, regress, row_blocks
+from .._numerics.tall import multiply
 from .kernels import RBF, Matern
 from .lowrank import KernelFactor
 from .support import Accuracy, Support

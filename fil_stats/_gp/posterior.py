@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import by_column, row_blocks
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .._numerics.linalg import by_column, row_blocks
 from .fieller import SlopeErrors
 from .lowrank import KernelFactor, evaluate, moment_sums
 from .mixture import Mixture

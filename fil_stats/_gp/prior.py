@@ -10,9 +10,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._linalg import row_blocks
-from .._options import check_count
-from .._types import Floats
+from .._base.options import check_count
+from .._base.types import Floats
+from .._numerics.linalg import row_blocks
 from .kernels import RBF, Kernel, KernelShape, Polynomial, median_distance, shape_of
 
 _MAX_MONOMIALS = 100_000

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._linalg import row_blocks
-from .._types import Floats
+from .._base.types import Floats
+from .._numerics.linalg import row_blocks
 from .mixture import Mixture
 from .posterior import Functionals, Points, Posterior
 from .restricting import Restriction

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from .._linalg import residualize
-from .._runtime import stop_if_cancelled
-from .._types import Floats
+from .._base.runtime import stop_if_cancelled
+from .._base.types import Floats
+from .._numerics.linalg import residualize
 from .draws import CurveDraws
 from .posterior import Points, Posterior
 from .spline import SlopeSpline

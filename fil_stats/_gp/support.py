@@ -8,8 +8,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._memo import Memo
-from .._types import Floats, Ints
+from .._base.memo import Memo
+from .._base.types import Floats, Ints
 from .kernels import Kernel, KernelShape, median_distance, shape_of
 from .lowrank import KernelFactor, factorize
 from .warp import Warp

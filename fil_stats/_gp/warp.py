@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
-from .._types import Floats
+from .._base.types import Floats
 
 _TAIL = 0.01
 """The share of the rows at each end over which the scale stops stretching."""

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import eigvals
 from scipy.special import betainccinv
 
+from .._base.types import Floats
 from .._first_stage.record import FirstStageFit
-from .._linalg import inverse_root, row_blocks
 from .._moments.equation import Equation
-from .._types import Floats
+from .._numerics.linalg import inverse_root, row_blocks
 from .hypothesis import IN_SAMPLE, combined, score_pvalue, testable_instruments, variance_by_error
 
 _GRID = 401

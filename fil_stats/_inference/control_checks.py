@@ -7,15 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from .._base.types import Floats
 from .._estimators.confounding import Confounding
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.location_scale import LocationScale, smooth
 from .._gp.posterior import Points, Posterior
-from .._linalg import inverse_root
 from .._moments.projection import Projection
 from .._moments.solve import KernelTable
-from .._types import Floats
+from .._numerics.linalg import inverse_root
 from .hypothesis import HypothesisTest, Scores, conclude, orthogonal_complement
 from .linearity import LINEARITY
 from .prediction import Prediction

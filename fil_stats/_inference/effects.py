@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.types import Floats
 from .._data.records import Data
 from .._gp.calibration import AnyPosterior
 from .._gp.posterior import Functionals, Points
 from .._modifiers.varying import VaryingCurve
-from .._types import Floats
 
 
 def two_values(column: Floats) -> tuple[float, float] | None:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
-from .._linalg import inverse_root
 from .._moments.equation import Equation
+from .._numerics.linalg import inverse_root
 from .hypothesis import IN_SAMPLE, InapplicableError, Scores, ScoreTest
 
 

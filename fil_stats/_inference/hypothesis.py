@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincc
 
+from .._base.types import Floats
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
@@ -18,7 +19,6 @@ from .._modifiers.interactions import interact
 from .._moments.equation import Equation
 from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
-from .._types import Floats
 
 IN_SAMPLE = "the instruments were learned on the rows that would test them; fit with folds=2"
 TOO_WEAK = "the instruments are too weak to estimate the errors"

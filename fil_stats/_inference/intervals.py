@@ -12,9 +12,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._base.memo import Memo
+from .._base.types import Floats
 from .._gp.mixture import Mixture
-from .._memo import Memo
-from .._types import Floats
 from .anderson_rubin import AndersonRubin
 
 HELD_F, _FADED_F = 15.0, 20.0

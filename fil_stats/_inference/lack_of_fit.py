@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
-from .._linalg import inverse_root
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats
+from .._numerics.linalg import inverse_root
 from .hypothesis import (
     IN_SAMPLE,
     TOO_WEAK,

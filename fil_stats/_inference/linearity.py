@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
-from .._linalg import inverse_root
 from .._modifiers.equation import ModifiedEquation
 from .._modifiers.interactions import slope_features
 from .._modifiers.selection import products
 from .._moments.equation import Equation
-from .._types import Floats
+from .._numerics.linalg import inverse_root
 from .hypothesis import (
     IN_SAMPLE,
     InapplicableError,

@@ -12,13 +12,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.types import Floats
 from .._estimators.weak import widened
 from .._first_stage.record import FirstStageFit
 from .._gp.fieller import SlopeErrors
 from .._gp.mixture import Mixture
 from .._moments.equation import Equation
 from .._moments.sums import Columns
-from .._types import Floats
 from .regressions import instrumental
 
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .._base.options import check_alpha
+from .._base.types import Floats
 from .._gp.calibration import AnyPosterior, draw_largest_distances
 from .._gp.mixture import Mixture
 from .._gp.posterior import Points
 from .._gp.restricted import Restricted
 from .._gp.spline import direction
-from .._options import check_alpha
-from .._types import Floats
 from .intervals import EffectDistribution
 
 _CACHED_ROWS = 50_000

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from .._base.types import Floats
 from .._first_stage.jackknife import MAX_CELLS, MAX_RAW, leave_one_out
-from .._linalg import inverse_root
 from .._moments.dependence import Dependence
 from .._moments.equation import Equation, LocalEquation
 from .._moments.sandwich import Sandwich
 from .._moments.sieve import FEW_INSTRUMENTS
 from .._moments.sums import Columns
-from .._types import Floats
+from .._numerics.linalg import inverse_root
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtri, stdtr
 
+from .._base.types import Floats
 from .._gp.posterior import Points, Posterior
 from .._gp.spline import SHAPES
-from .._types import Floats
 from .hypothesis import HypothesisTest
 
 _NAME = "Shape test"

@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from .._linalg import row_blocks
-from .._runtime import Runtime
-from .._types import Floats, Ints
-from .._warnings import warn
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
+from .._base.warnings import warn
+from .._numerics.linalg import row_blocks
 from .candidates import Blend, blend_weights, fit_through_index, predictable_mixing, smooth
 from .columns import FeatureScaler, count_columns, entries_per_row, is_image
 from .cross_products import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
 from .columns import FeatureScaler
 
 BasisFunction = tuple[int, int]

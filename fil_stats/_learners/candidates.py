@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._linalg import inverse_root
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
+from .._numerics.linalg import inverse_root
 from .basis import Expansion, full_expansion, highest_order
 from .columns import FeatureScaler, RowFunction
 from .inner_split import Candidate, InnerSplit, Regression

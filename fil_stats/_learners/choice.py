@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .._runtime import Runtime
+from .._base.runtime import Runtime
 from .fitted import Fitted
 from .protocol import Learner, Predictor, Task
 from .validation import (

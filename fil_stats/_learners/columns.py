@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .._linalg import by_column, row_blocks
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
+from .._numerics.linalg import by_column, row_blocks
 
 RowFunction: TypeAlias = "Callable[[Features, Ints], Floats]"
 """Columns computed from the features at some rows."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._absorb import renumber
-from .._linalg import any_inverse_root, inverse_root, row_blocks
-from .._runtime import stop_if_cancelled
-from .._tall import Cells
-from .._types import Features, Floats, Ints
+from .._base.runtime import stop_if_cancelled
+from .._base.types import Features, Floats, Ints
+from .._numerics.absorb import renumber
+from .._numerics.linalg import any_inverse_root, inverse_root, row_blocks
+from .._numerics.tall import Cells
 from .columns import count_columns, entries_per_row
 from .protocol import Task
 from .validation import bounded, nuisance, restrict, unit_weights

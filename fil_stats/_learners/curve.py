@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from .._grid import condense, tabulate
-from .._tall import inner, stack
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
+from .._numerics.grid import condense, tabulate
+from .._numerics.tall import inner, stack
 from .basis import full_expansion, highest_order
 from .columns import FeatureScaler, RowFunction, in_blocks
 from .cross_products import design_effect, partial_out

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg import row_blocks
-from .._runtime import Runtime
-from .._types import Features, Floats, Ints
+from .._base.runtime import Runtime
+from .._base.types import Features, Floats, Ints
+from .._numerics.linalg import row_blocks
 from .columns import FeatureScaler, entries_per_row
 from .fitted import Fitted, blamed
 from .parallel import side_by_side

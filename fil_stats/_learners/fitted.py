@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
 from .columns import RowFunction, in_blocks
 from .protocol import Learner
 

@@ -9,8 +9,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._tall import inner
-from .._types import Features, Floats, Ints
+from .._base.types import Features, Floats, Ints
+from .._numerics.tall import inner
 from .columns import RowFunction, in_blocks
 from .cross_products import CrossProducts, Regressors, leaving_out, nuisance_root, partial_out
 from .linear import Affine, mean_target

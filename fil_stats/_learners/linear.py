@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._runtime import Runtime
-from .._types import Features, Floats, Ints
+from .._base.runtime import Runtime
+from .._base.types import Features, Floats, Ints
 from .columns import FeatureScaler, count_columns, entries_per_row
 from .cross_products import (
     CrossProducts,

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
-from .._runtime import Runtime, worker_state
+from .._base.runtime import Runtime, worker_state
 
 T = TypeVar("T")
 R = TypeVar("R")

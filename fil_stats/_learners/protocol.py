@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from .._runtime import Runtime
-from .._types import Features, Floats, Ints
+from .._base.runtime import Runtime
+from .._base.types import Features, Floats, Ints
 
 
 @dataclass(frozen=True)

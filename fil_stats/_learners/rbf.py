@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._linalg import inverse_root
-from .._runtime import Runtime
-from .._types import Features, Floats, Ints
+from .._base.runtime import Runtime
+from .._base.types import Features, Floats, Ints
+from .._numerics.linalg import inverse_root
 from .choice import Choice
 from .columns import FeatureScaler
 from .cross_products import design_effect, stored_products

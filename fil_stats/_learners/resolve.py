@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from .._options import check_choice
-from .._wording import Phrase
+from .._base.options import check_choice
+from .._base.wording import Phrase
 from .auto import Auto
 from .choice import Choice
 from .external import External

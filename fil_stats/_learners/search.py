@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from .._linalg import row_blocks
-from .._runtime import stop_if_cancelled
-from .._types import Floats, Ints
+from .._base.runtime import stop_if_cancelled
+from .._base.types import Floats, Ints
+from .._numerics.linalg import row_blocks
 from .basis import (
     BasisFunction,
     CosineBasis,

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
 from .cross_products import CrossProducts, ImplicitGram, StoredGram
 
 Solver = Callable[[CrossProducts], Floats]

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._linalg import any_inverse_root
-from .._tall import inner, stack
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .._numerics.linalg import any_inverse_root
+from .._numerics.tall import inner, stack
 from .protocol import Task
 
 _STATISTIC_FOLDS = 5

@@ -6,8 +6,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._moments.equation import LocalEquation
-from .._types import Floats, Ints
 from .basis import column_budget, leading_features
 from .selection import products
 

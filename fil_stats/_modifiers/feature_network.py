@@ -11,6 +11,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.images import flatten, image_shape
 from .._gp.posterior import Scaling
@@ -29,8 +31,6 @@ from .._learners.networks.varying import (
 from .._learners.protocol import Task
 from .._learners.validation import assign_folds
 from .._moments.equation import LocalEquation
-from .._runtime import Runtime
-from .._types import Floats, Ints
 from .selection import LEARNED, gentle_scaling, pixel_scaling
 
 _HEAD = MLP(hidden=(64, 64))

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.types import Floats
 from .._first_stage.screening import THRESHOLD, Instruments
-from .._linalg import inverse_root
 from .._moments.equation import LocalEquation
 from .._moments.sums import Columns
-from .._types import Floats
+from .._numerics.linalg import inverse_root
 from .basis import column_budget, leading_features
 from .equation import ModifiedEquation
 from .lengthscales import IRRELEVANT

@@ -6,10 +6,10 @@ from functools import cache
 
 import numpy as np
 
+from .._base.types import Floats, Ints
 from .._gp.kernels import RBF, shape_of
 from .._gp.lowrank import own_features
 from .._gp.support import typical_rows
-from .._types import Floats, Ints
 from .variables import spread_lengthscales
 
 IRRELEVANT = 100.0

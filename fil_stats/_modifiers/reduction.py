@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.runtime import Runtime
+from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.images import flatten, image_shape
 from .._first_stage.features import few_raw_instruments
@@ -21,10 +23,8 @@ from .._gp.posterior import Scaling
 from .._learners.networks.arrays import Embedding
 from .._learners.networks.learners import require_torch
 from .._learners.validation import assign_folds
-from .._linalg import SPANNED, inverse_root, row_blocks
 from .._moments.equation import LocalEquation
-from .._runtime import Runtime
-from .._types import Floats, Ints
+from .._numerics.linalg import SPANNED, inverse_root, row_blocks
 from .selection import (
     LEARNED,
     added_pvalue,

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtrc
 
+from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import count_plain, flatten, image_shape
 from .._gp.posterior import Scaling
-from .._linalg import inverse_root, residualize
 from .._moments.equation import LocalEquation
-from .._types import Floats, Ints
+from .._numerics.linalg import inverse_root, residualize
 from .basis import column_budget
 from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few
 

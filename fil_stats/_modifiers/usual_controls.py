@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._data.images import count_plain, flatten, image_shape
 from .._data.records import Data
 from .._gp.posterior import Scaling
-from .._linalg import SPANNED, regress
-from .._types import Floats
+from .._numerics.linalg import SPANNED, regress
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats, Ints
 from .._data.dummies import list_variables
-from .._types import Floats, Ints
 
 MAX_VARIABLES = 6
 """The most modifiers that the kernel takes as they are. A set of dummies counts as one."""

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._data.images import flatten
 from .._gp.posterior import Points, Scaling
 from .._gp.prior import PriorDraws
 from .._learners.networks.arrays import Embedding, Perceptron
-from .._types import Floats
 
 
 @dataclass(frozen=True)

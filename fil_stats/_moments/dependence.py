@@ -8,8 +8,8 @@ from itertools import combinations
 
 import numpy as np
 
-from .._linalg import inverse_root
-from .._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .._numerics.linalg import inverse_root
 from .sums import Columns, Grouping, Moments, RowMoments
 
 COV_TYPES = ("robust", "nonrobust", "cluster", "hac")

@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._linalg import SPANNED, inverse_root, nested_root
-from .._memo import Memo
-from .._types import Floats, Ints
+from .._base.memo import Memo
+from .._base.types import Floats, Ints
+from .._numerics.linalg import SPANNED, inverse_root, nested_root
 from .sums import Columns, Moments
 
 _SAFE_GAIN = 100.0

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._types import Floats
+from .._base.types import Floats
 from .dependence import Dependence
 from .sums import Columns, Moments
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._base.types import Features, Floats
 from .._gp.nonlinear import NonlinearBasis
 from .._gp.posterior import Scaling
 from .._gp.support import Support
-from .._types import Features, Floats
 
 FEW_INSTRUMENTS = 3
 """Up to this many raw instruments are used as they are, beside what is learned."""

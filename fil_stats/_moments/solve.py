@@ -14,9 +14,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
+from .._base.types import Floats
 from .._gp.lowrank import KernelFactor, Solution, solve_batch, whiten
 from .._gp.posterior import Component, Posterior
-from .._types import Floats
 from .equation import Equation
 from .sums import Columns
 

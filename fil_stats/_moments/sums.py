@@ -13,10 +13,10 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from .._absorb import FixedEffects, crossed, nested_levels, renumber
+from .._base.types import Floats, Ints
 from .._gp.lowrank import KernelFactor, cross_products, moment_sums
-from .._tall import Cells, add_product, inner, multiply, stack
-from .._types import Floats, Ints
+from .._numerics.absorb import FixedEffects, crossed, nested_levels, renumber
+from .._numerics.tall import Cells, add_product, inner, multiply, stack
 
 T = TypeVar("T")
 

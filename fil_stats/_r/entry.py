@@ -6,10 +6,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._data.memory import within_memory
-from .._r_session import wire
-from .._r_session.process import protect_torch
-from .._warnings import (
+from .._base.warnings import (
     AssumptionWarning,
     ExtrapolationWarning,
     FilStatsWarning,
@@ -17,7 +14,10 @@ from .._warnings import (
     MissingDataWarning,
     WeakInstrumentWarning,
 )
-from .._wording import speaking_r
+from .._base.wording import speaking_r
+from .._data.memory import within_memory
+from .._r_session import wire
+from .._r_session.process import protect_torch
 from . import fitting, queries, report, views
 from .store import NotLoadedError, recall
 

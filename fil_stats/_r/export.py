@@ -6,10 +6,10 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from .._base.wording import speaking_r
 from .._fit import Fit
 from .._r_session import session, wire
 from .._r_session.process import library_path_restored
-from .._wording import speaking_r
 from .entry import PROTOCOL, serve
 from .report import report
 

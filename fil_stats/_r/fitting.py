@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._absorb import FixedEffects, renumber
+from .._base.types import Floats
 from .._data.arrays import from_arrays
 from .._data.collinearity import is_spanned
 from .._data.columns import Labels
@@ -21,7 +21,7 @@ from .._estimators.settings import Settings
 from .._fitting import fit_model
 from .._gp.kernels import RBF, Matern, Polynomial
 from .._learners import MLP, ConvNet
-from .._types import Floats
+from .._numerics.absorb import FixedEffects, renumber
 from .learners import CallbackLearner
 from .report import report
 

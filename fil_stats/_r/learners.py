@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
+from .._base.types import Floats
 from .._data.limits import check_cells
 from .._r_session import session, wire
-from .._types import Floats
 
 _TRAIN = """
 function(learner, request) {

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.types import Floats
 from .._coverage.bootstrap import check_coverage
 from .._fit import Fit
 from .._inference.prediction import AverageEffect, Contrast
@@ -15,7 +16,6 @@ from .._r_session.process import worker_processes
 from .._results.points import differentiate, locate
 from .._results.results import Results
 from .._storage.files import read_fit, write_fit
-from .._types import Floats
 from .report import report
 
 _NewData = dict[str, Any]

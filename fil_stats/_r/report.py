@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.types import Floats
 from .._fit import Fit
 from .._results.cautions import summary_cautions
 from .._results.coefficients import CoefficientTable
@@ -14,7 +15,6 @@ from .._results.comparison import comparisons, first_stage_rows, linear_stages, 
 from .._results.description import curve_tables, folded_dummies, meaning, model_rows
 from .._results.first_stage import report_first_stage
 from .._results.slices import Slices
-from .._types import Floats
 from .store import deposit
 
 _ALPHA = 0.05

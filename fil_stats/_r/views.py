@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.types import Floats
 from .._fit import Fit
 from .._results.results import Results
-from .._types import Floats
 
 
 def view(fit: Fit, **options: Any) -> dict[str, Any]:

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._base.options import check_choice
+from .._base.types import Floats
+from .._base.wording import FALSE, TRUE, Phrase
 from .._data.columns import read_column
 from .._data.factors import as_numbers
 from .._data.limits import MIN_ROWS
@@ -16,10 +19,7 @@ from .._data.tables import as_array
 from .._fit import NOT_STORED, Fit
 from .._inference.intervals import EffectDistribution
 from .._inference.margin import Margin
-from .._linalg import regress
-from .._options import check_choice
-from .._types import Floats
-from .._wording import FALSE, TRUE, Phrase
+from .._numerics.linalg import regress
 
 
 def average_effect(fit: Fit, weights: Any, where: Any) -> EffectDistribution:

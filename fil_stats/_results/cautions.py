@@ -9,6 +9,12 @@ from itertools import permutations
 import numpy as np
 from scipy.special import stdtrit
 
+from .._base.warnings import (
+    AssumptionWarning,
+    FilStatsWarning,
+    LackOfFitWarning,
+    WeakInstrumentWarning,
+)
 from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
@@ -16,7 +22,6 @@ from .._gp.support import is_saturated
 from .._inference.effects import two_values
 from .._inference.hypothesis import describe_pvalue
 from .._inference.lack_of_fit import fits_badly
-from .._warnings import AssumptionWarning, FilStatsWarning, LackOfFitWarning, WeakInstrumentWarning
 from .assumptions import contradictions, untested
 from .coefficients import added_controls
 from .description import abbreviate

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._base.options import check_alpha
+from .._base.types import Floats
+from .._base.wording import Phrase
 from .._first_stage.controls import AddedControls
 from .._fit import NOT_STORED, Fit
 from .._gp.calibration import AnyPosterior
 from .._inference.effects import point_coefficients
 from .._inference.intervals import EffectDistribution
 from .._modifiers.varying import VaryingCurve
-from .._options import check_alpha
-from .._types import Floats
-from .._wording import Phrase
 from .first_stage import FirstStage, report_first_stage
 
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._base.types import Floats
+from .._base.wording import Phrase
 from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
 from .._fit import Fit
 from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.intervals import HELD_F
 from .._inference.regressions import Regression
-from .._types import Floats
-from .._wording import Phrase
 from .coefficients import CoefficientTable, added_controls
 from .first_stage import report_first_stage
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._base.wording import Phrase
 from .._data.columns import counted
 from .._data.dummies import MANY_DUMMIES, list_variables
 from .._fit import Fit
@@ -17,7 +18,6 @@ from .._inference.prediction import Prediction
 from .._modifiers.reduction import Reduction
 from .._modifiers.varying import VaryingCurve
 from .._moments.dependence import Serial
-from .._wording import Phrase
 from .assumptions import list_assumptions
 from .coefficients import CoefficientTable, added_controls
 from .slices import Slices, Variable

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.options import check_choice
+from .._base.warnings import ExtrapolationWarning, warn
+from .._base.wording import NEW, Phrase
 from .._data.encoder import NewRows
 from .._data.images import count_plain, flatten, image_shape, join_images
 from .._fit import Fit
 from .._gp.posterior import Points
 from .._inference.effects import two_values
 from .._modifiers.variables import MAX_KERNEL_COLUMNS
-from .._options import check_choice
-from .._warnings import ExtrapolationWarning, warn
-from .._wording import NEW, Phrase
 
 _FAR = 0.25
 """A point is far outside the data when it passes their range by this share of it."""

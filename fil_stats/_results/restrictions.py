@@ -5,8 +5,8 @@ from __future__ import annotations
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from .._base.warnings import WeakInstrumentWarning, warn
 from .._inference.intervals import EffectDistribution
-from .._warnings import WeakInstrumentWarning, warn
 from .coefficients import CoefficientTable
 
 if TYPE_CHECKING:

@@ -8,6 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._base.options import check_alpha, check_choice, check_count
+from .._base.runtime import count_threads
+from .._base.types import Floats
 from .._estimators.settings import check_shapes
 from .._fit import Fit
 from .._gp.calibration import draw_curves, draw_squared_distances
@@ -16,10 +19,7 @@ from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.control_checks import INDEPENDENCE
 from .._inference.hypothesis import HypothesisTest
 from .._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
-from .._options import check_alpha, check_choice, check_count
-from .._runtime import count_threads
 from .._storage.files import write_fit
-from .._types import Floats
 from .averages import average_effect
 from .coefficients import require_uncertainty
 from .points import differentiate, fingerprint, locate, pair_up

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats
 from .._data.columns import level_text
 from .._data.encoder import Part
 from .._fit import Fit
 from .._gp.posterior import Points
-from .._types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .._base.wording import Phrase
 from .._fit import Fit
-from .._wording import Phrase
 from .archive import Archive, write_archive
 from .atomic import replacing
 from .checks import check_fit

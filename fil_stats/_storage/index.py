@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._warnings import warn
+from .._base.warnings import warn
 
 # Labels that are stored as their text. A subclass comes before its base.
 _TEXTUAL: dict[str, tuple[type, Callable[[str], Any]]] = {

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.options import check_choice, check_count
+from .._base.types import Floats
 from .._coverage.simulated import TEST_ROWS
 from .._gp.kernels import RBF
-from .._options import check_choice, check_count
-from .._types import Floats
 from ._design import Design, Sample
 from ._parts import SHAPES, assemble, confound
 from ._pool import ImagePool

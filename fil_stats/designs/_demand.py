@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Floats
 from .._coverage.simulated import Curve, true_effects
-from .._types import Floats
 from ._design import Design, Sample
 from ._pool import ImagePool
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._base.options import check_count
 from .._coverage.simulated import Simulated
 from .._model import NPIV, NPIVResults
-from .._options import check_count
 
 _MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data", "absorb", "adjust")
 

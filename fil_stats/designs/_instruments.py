@@ -5,8 +5,8 @@ from numbers import Real
 
 import numpy as np
 
+from .._base.options import check_count
 from .._coverage.simulated import TEST_ROWS
-from .._options import check_count
 from ._design import Design, Sample
 from ._parts import SHAPES, assemble, confound
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
-from .._options import check_choice
+from .._base.options import check_choice
 from ._controls import noise, nonlinear_controls
 from ._curves import CURVES, curve
 from ._demand import demand

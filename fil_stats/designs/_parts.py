@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._coverage.simulated import TEST_ROWS, true_effects
-from .._types import Floats
 from ._design import Sample
 
 

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
+from .._base.options import check_count
+from .._base.types import Floats
 from .._coverage.simulated import TEST_ROWS
-from .._options import check_count
-from .._types import Floats
 from ._design import Design, Sample
 from ._parts import SHAPES, assemble, confound
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binomtest, chi2, norm
 
 from fil_stats import designs
-from fil_stats._warnings import WeakInstrumentWarning
+from fil_stats._base.warnings import WeakInstrumentWarning
 from fil_stats.designs._study import coverage_study
 
 

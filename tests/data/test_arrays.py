@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 from scipy import sparse
 
+from fil_stats._base.warnings import MissingDataWarning
 from fil_stats._data import Source, from_arrays, from_formula
-from fil_stats._warnings import MissingDataWarning
 
 FORMULA = "y ~ w + [x ~ z]"
 

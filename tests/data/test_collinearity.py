@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
+from fil_stats._base.warnings import FilStatsWarning, MissingDataWarning
 from fil_stats._data import from_arrays, from_formula
-from fil_stats._warnings import FilStatsWarning, MissingDataWarning
 
 
 @pytest.mark.parametrize("seed", range(24))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fil_stats as fil
-from fil_stats._estimators import minimax
+from fil_stats._estimators.paper import minimax
 
 GRID = np.linspace(-2, 2, 9)
 

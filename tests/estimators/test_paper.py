@@ -6,7 +6,8 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.special import softmax
 
 import fil_stats as fil
-from fil_stats._estimators import fixed_kernel, paper
+from fil_stats._estimators.paper import fixed_kernel
+from fil_stats._estimators.paper import plain as paper
 
 
 def gram(kernel, a, b, x):

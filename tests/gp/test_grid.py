@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fil_stats._gp.kernels import KernelShape
 from fil_stats._gp.lowrank import evaluate, factorize, moment_sums
-from fil_stats._grid import condense, tabulate
+from fil_stats._numerics.grid import condense, tabulate
 
 ROWS = 20_000
 COLUMNS = {

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import solve_triangular
 
+from fil_stats._base.runtime import blas_controller
 from fil_stats._gp.kernels import KernelShape
 from fil_stats._gp.lowrank import (
     cross_products,
@@ -19,7 +20,6 @@ from fil_stats._gp.lowrank import (
     solve_batch,
     whiten,
 )
-from fil_stats._runtime import blas_controller
 
 FAMILIES = ["rbf", "matern12", "matern32", "matern52", "polynomial"]
 seeded = settings(max_examples=40, derandomize=True, deadline=None, database=None)

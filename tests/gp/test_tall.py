@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from fil_stats._linalg import by_column
-from fil_stats._runtime import Runtime
-from fil_stats._tall import ORDER, Cells, add_product, inner, multiply, stack
+from fil_stats._base.runtime import Runtime
+from fil_stats._numerics.linalg import by_column
+from fil_stats._numerics.tall import ORDER, Cells, add_product, inner, multiply, stack
 
 seeded = settings(max_examples=60, derandomize=True, deadline=None, database=None)
 LAYOUTS = {

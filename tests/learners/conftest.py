@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from fil_stats._base.runtime import Runtime
 from fil_stats._learners import Task, resolve_learner
-from fil_stats._runtime import Runtime
 
 
 @pytest.fixture

@@ -70,7 +70,7 @@ def test_cheap_cases_import_neither_torch_nor_sklearn():
     script = """
 import sys, numpy as np
 from fil_stats._learners import Task, check_device, resolve_learner
-from fil_stats._runtime import Runtime
+from fil_stats._base.runtime import Runtime
 check_device("auto"), check_device("cpu"), resolve_learner(["mlp", "cnn"])
 rng = np.random.default_rng(0)
 for z in rng.normal(size=(500, 1)), rng.normal(size=(500, 2)), rng.random((500, 9)) < 0.5:

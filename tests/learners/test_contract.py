@@ -10,9 +10,9 @@ import torch
 from scipy import sparse
 from sklearn.ensemble import RandomForestRegressor
 
+from fil_stats._base.runtime import Runtime, stop_if_cancelled
 from fil_stats._learners import MLP, resolve_learner
 from fil_stats._learners.parallel import side_by_side
-from fil_stats._runtime import Runtime, stop_if_cancelled
 
 
 def small_module(inputs, outputs):

@@ -10,8 +10,8 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from fil_stats._base.runtime import Runtime
 from fil_stats._learners import MLP, resolve_learner
-from fil_stats._runtime import Runtime
 
 
 @pytest.fixture

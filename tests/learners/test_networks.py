@@ -6,10 +6,10 @@ import pytest
 import torch
 from torch.optim.adamw import adamw
 
+from fil_stats._base.runtime import Runtime
 from fil_stats._learners import MLP, ConvNet, check_device, paper_network
 from fil_stats._learners.networks.architectures import Convolutional, Dense
 from fil_stats._learners.networks.training import AdamW
-from fil_stats._runtime import Runtime
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pyfixest as pf
 import pytest
 
 import fil_stats as fil
-from fil_stats import _absorb
+from fil_stats._numerics import absorb as _absorb
 
 pytestmark = pytest.mark.filterwarnings("ignore:Dropped .* singleton")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import fil_stats as fil
-from fil_stats._wording import speaking_r
+from fil_stats._base.wording import speaking_r
 
 
 def test_only_the_packages_own_phrases_change():

@@ -10,9 +10,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.special import expit
 
+from ..._base.types import Floats
 from ..._gp.posterior import Scaling
-from ..._linalg import row_blocks
-from ..._types import Floats
+from ..._numerics.linalg import row_blocks
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._types import Features, Floats, Ints
+from ..._base.types import Features, Floats, Ints
 from ..columns import FeatureScaler, is_image
 from ..protocol import Task
 from ..validation import bounded

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._runtime import Runtime
-from ..._types import Features, Ints
+from ..._base.runtime import Runtime
+from ..._base.types import Features, Ints
 from ..columns import FeatureScaler, count_columns, is_image
 from ..fitted import Fitted, blamed
 from ..linear import mean_target

@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 import torch
 
-from ..._runtime import Runtime
-from ..._types import Ints
+from ..._base.runtime import Runtime
+from ..._base.types import Ints
 from ..fitted import Fitted
 from ..protocol import Predictor, Task
 from .architectures import Dense, PaperConvolutional

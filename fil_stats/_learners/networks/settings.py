@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from math import inf
 from numbers import Real
 
-from ..._options import check_count
+from ..._base.options import check_count
 
 
 @dataclass(frozen=True, kw_only=True)

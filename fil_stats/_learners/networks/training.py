@@ -12,9 +12,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from ..._linalg import row_blocks
-from ..._runtime import Runtime, stop_if_cancelled
-from ..._types import Features, Floats, Ints
+from ..._base.runtime import Runtime, stop_if_cancelled
+from ..._base.types import Features, Floats, Ints
+from ..._numerics.linalg import row_blocks
 from ..columns import count_columns, entries_per_row
 from ..protocol import Task
 from ..validation import unit_weights

@@ -11,9 +11,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from ..._base.runtime import Runtime
+from ..._base.types import Features, Floats, Ints
 from ..._gp.posterior import Scaling
-from ..._runtime import Runtime
-from ..._types import Features, Floats, Ints
 from ..protocol import Task
 from .architectures import Convolutional, Dense, PaperConvolutional
 from .arrays import Convolution, Embedding, Perceptron

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..._base.options import check_alpha, check_choice, check_flag
 from ..._data.columns import level_text, listing
 from ..._data.encoder import read_images
 from ..._fit import Fit
-from ..._options import check_alpha, check_choice, check_flag
 from ..slices import Slices, Variable
 from .curve import Group, plot_curve
 from .first_stage import plot_first_stage

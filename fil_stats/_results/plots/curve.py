@@ -11,12 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
+from ..._base.types import Floats
+from ..._base.wording import Phrase
 from ..._fit import Fit
 from ..._gp.posterior import Points
 from ..._inference.effects import two_values
 from ..._inference.prediction import Contrast, Prediction
-from ..._types import Floats
-from ..._wording import Phrase
 from ..slices import Slices, Variable
 from .notes import doubts, leaves_probabilities, reference_label, two_stage_line
 from .style import (

@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import stdtrit
 
+from ..._base.types import Floats, Ints
 from ..._fit import Fit
-from ..._types import Floats, Ints
 from ..first_stage import report_first_stage
 from .style import COLORS, axes_or_new, finish, percent
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..._base.types import Floats
+from ..._base.warnings import warn
 from ..._fit import Fit
 from ..._inference.effects import two_values
-from ..._types import Floats
-from ..._warnings import warn
 from ..assumptions import contradictions, list_assumptions
 from ..cautions import has_prior_shape
 from ..slices import Slices, Variable

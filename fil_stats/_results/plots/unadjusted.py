@@ -8,11 +8,11 @@ from functools import reduce
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..._absorb import FixedEffects
+from ..._base.types import Floats
 from ..._fit import Fit
 from ..._gp.posterior import Scaling
-from ..._linalg import inverse_root, row_blocks
-from ..._types import Floats
+from ..._numerics.absorb import FixedEffects
+from ..._numerics.linalg import inverse_root, row_blocks
 from ..slices import Slices, Variable
 
 FEW_VALUES = 10

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from functools import cache, partial
 from typing import TYPE_CHECKING, Literal, TypeVar
 
-from ._options import check_count
-from ._wording import FALSE, NONE, TRUE
+from .options import check_count
+from .wording import FALSE, NONE, TRUE
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController

@@ -15,10 +15,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ._linalg import inverse_root
-from ._runtime import stop_if_cancelled
-from ._tall import Cells, as_output
-from ._types import Floats, Ints
+from .._base.runtime import stop_if_cancelled
+from .._base.types import Floats, Ints
+from .linalg import inverse_root
+from .tall import Cells, as_output
 
 _DIRECT_LEVELS = 600
 _TOLERANCE = 1e-11

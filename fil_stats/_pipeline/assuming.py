@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._data.records import Data
-from ._estimators.confounding import Confounding
-from ._estimators.control_function import fit_control_function
-from ._estimators.settings import Settings
-from ._first_stage.location_scale import LocationScale
-from ._fit import Fit
-from ._gp.restricted import Shaped
-from ._gp.restricting import Restriction, place_knots
-from ._gp.spline import SlopeSpline
-from ._inference.control_checks import ControlFunction
-from ._inference.effects import two_values
-from ._linalg import row_blocks
-from ._types import Floats
+from .._base.types import Floats
+from .._data.records import Data
+from .._estimators.confounding import Confounding
+from .._estimators.control_function import fit_control_function
+from .._estimators.settings import Settings
+from .._first_stage.location_scale import LocationScale
+from .._fit import Fit
+from .._gp.restricted import Shaped
+from .._gp.restricting import Restriction, place_knots
+from .._gp.spline import SlopeSpline
+from .._inference.control_checks import ControlFunction
+from .._inference.effects import two_values
+from .._numerics.linalg import row_blocks
 
 _DRAWS = 2000
 _QUANTILES = 1000

@@ -13,30 +13,30 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from .._data import Data
-from .._data.images import count_plain, flatten, image_shape
-from .._first_stage.halves import Halves, learn_on_first_half
-from .._first_stage.learning import Backend
-from .._gp.kernels import RBF, Kernel, KernelShape, Polynomial
-from .._gp.posterior import Points, Scaling
-from .._learners.networks.learners import require_torch
-from .._learners.protocol import Task
-from .._linalg import regress
-from .._modifiers.selection import SplineEffects, pixel_scaling
-from .._modifiers.varying import Coefficients, VaryingCurve
-from .._moments.dependence import Homoskedastic
-from .._moments.equation import LocalEquation
-from .._moments.solve import KernelTable
-from .._types import Features
-from .kernel_menu import label_of, list_shapes
-from .records import Estimate
-from .settings import Settings
+from ..._base.types import Features
+from ..._data import Data
+from ..._data.images import count_plain, flatten, image_shape
+from ..._first_stage.halves import Halves, learn_on_first_half
+from ..._first_stage.learning import Backend
+from ..._gp.kernels import RBF, Kernel, KernelShape, Polynomial
+from ..._gp.posterior import Points, Scaling
+from ..._learners.networks.learners import require_torch
+from ..._learners.protocol import Task
+from ..._modifiers.selection import SplineEffects, pixel_scaling
+from ..._modifiers.varying import Coefficients, VaryingCurve
+from ..._moments.dependence import Homoskedastic
+from ..._moments.equation import LocalEquation
+from ..._moments.solve import KernelTable
+from ..._numerics.linalg import regress
+from ..kernel_menu import label_of, list_shapes
+from ..records import Estimate
+from ..settings import Settings
 
 
 def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
     require_torch("method='paper' with modifiers")
-    from .._learners.networks.paper_varying import PaperFirstStage
-    from .._learners.networks.varying import InputLayout
+    from ..._learners.networks.paper_varying import PaperFirstStage
+    from ..._learners.networks.varying import InputLayout
 
     data, runtime = backend.data, backend.runtime
     assert data.modifiers is not None
@@ -116,8 +116,8 @@ def _train(
     backend: Backend, equation: LocalEquation, halves: Halves, scalings: tuple[Scaling, Scaling]
 ) -> Coefficients:
     """Train on the second half, and stop early on the first."""
-    from .._learners.networks.paper_varying import train_paper_network
-    from .._learners.networks.varying import InputLayout, export_dense, export_embedding
+    from ..._learners.networks.paper_varying import train_paper_network
+    from ..._learners.networks.varying import InputLayout, export_dense, export_embedding
 
     data, seed, runtime = backend.data, int(backend.rng.integers(2**31)), backend.runtime
     rows = np.arange(data.nobs)

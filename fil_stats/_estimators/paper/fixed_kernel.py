@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._data.limits import check_cells
-from .._first_stage.halves import Halves
-from .._first_stage.learning import Backend
-from .._gp.kernels import RBF, median_distance, shape_of
-from .._learners.columns import count_columns, take_rows
-from .._linalg import inverse_root
-from .._types import Floats
+from ..._base.types import Floats
+from ..._data.limits import check_cells
+from ..._first_stage.halves import Halves
+from ..._first_stage.learning import Backend
+from ..._gp.kernels import RBF, median_distance, shape_of
+from ..._learners.columns import count_columns, take_rows
+from ..._numerics.linalg import inverse_root
 
 _MEDIANS = (1, 2, 4)
 _CENTRES = 100

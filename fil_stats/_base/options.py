@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from ._wording import FALSE, TRUE
+from .wording import FALSE, TRUE
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:

@@ -12,16 +12,16 @@ from itertools import product
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._first_stage.learning import Backend
-from .._gp.lowrank import solve_batch, whiten
-from .._linalg import inverse_root, residualize
-from .._moments.dependence import Homoskedastic
-from .._moments.equation import LocalEquation
-from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
-from .._types import Floats, Ints
-from .paper import NU, instruments_for, paper_candidates, standard_outcome
-from .records import Estimate
-from .settings import Settings
+from ..._base.types import Floats, Ints
+from ..._first_stage.learning import Backend
+from ..._gp.lowrank import solve_batch, whiten
+from ..._moments.dependence import Homoskedastic
+from ..._moments.equation import LocalEquation
+from ..._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
+from ..._numerics.linalg import inverse_root, residualize
+from ..records import Estimate
+from ..settings import Settings
+from .plain import NU, instruments_for, paper_candidates, standard_outcome
 
 _LAMBDAS = np.logspace(1, -2, 7)
 _NUS = NU * np.logspace(2, -1, 4)

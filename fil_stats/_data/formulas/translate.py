@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .columns import Column, as_level, read_column
-from .dates import DATE_PARTS
+from ..columns import Column, as_level, read_column
+from ..dates import DATE_PARTS
+from ..expression import Expression, Node, OwnObject, walk
+from ..factors import Request
+from ..functions import ROW_WISE, STATEFUL
+from ..tables import Table, as_array, index_of, shared_index
 from .dialects import Parsed
-from .expression import Expression, Node, OwnObject, walk
-from .factors import Request
 from .foreign import FOREIGN_CALLS, explain_i, lags, refusal
-from .functions import ROW_WISE, STATEFUL
 from .outline import is_name
-from .tables import Table, as_array, index_of, shared_index
 
 _OPERATORS: dict[type[ast.AST], str] = {
     ast.Add: "add", ast.Sub: "subtract", ast.Mult: "multiply", ast.Div: "divide",

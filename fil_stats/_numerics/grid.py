@@ -15,8 +15,8 @@ import numpy as np
 from numpy.polynomial.polynomial import polyvander
 from numpy.typing import NDArray
 
-from ._tall import ORDER, Cells
-from ._types import Floats, Ints
+from .._base.types import Floats, Ints
+from .tall import ORDER, Cells
 
 Function: TypeAlias = Callable[[Floats], Floats]
 """From points ``(m, d)`` to values ``(m,)`` or ``(m, k)``."""

@@ -8,19 +8,19 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from .._first_stage.halves import Halves, learn_on_first_half
-from .._first_stage.learning import Backend
-from .._gp.kernels import RBF, KernelShape, Polynomial
-from .._gp.support import GIVEN_ACCURACY, factor_for
-from .._linalg import residualize
-from .._moments.dependence import Homoskedastic
-from .._moments.equation import LocalEquation
-from .._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
-from .._types import Floats
+from ..._base.types import Floats
+from ..._first_stage.halves import Halves, learn_on_first_half
+from ..._first_stage.learning import Backend
+from ..._gp.kernels import RBF, KernelShape, Polynomial
+from ..._gp.support import GIVEN_ACCURACY, factor_for
+from ..._moments.dependence import Homoskedastic
+from ..._moments.equation import LocalEquation
+from ..._moments.solve import KernelPrior, LinearPrior, Solved, accumulate, average, solve
+from ..._numerics.linalg import residualize
+from ..kernel_menu import KernelSpec, label_of, list_shapes
+from ..records import Estimate
+from ..settings import Settings
 from .fixed_kernel import with_fixed_kernel
-from .kernel_menu import KernelSpec, label_of, list_shapes
-from .records import Estimate
-from .settings import Settings
 
 NU = 0.2
 _LENGTHS = np.array([0.5, 1.0, 1.5])

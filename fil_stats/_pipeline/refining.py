@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ._fit import Fit
-from ._inference.lack_of_fit import fits_badly
+from .._fit import Fit
+from .._inference.lack_of_fit import fits_badly
 
 _ROUNDS = 2
 

@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
-from .._absorb import FixedEffects
-from .coding import learn_coding
-from .collinearity import is_spanned
-from .columns import Column
-from .factors import Request, Term
-from .functions import TESTS
+from ..._numerics.absorb import FixedEffects
+from ..coding import learn_coding
+from ..collinearity import is_spanned
+from ..columns import Column
+from ..factors import Request, Term
+from ..functions import TESTS
 
 
 def margins_of_tests(terms: Sequence[Term], beside: Sequence[Term]) -> list[tuple[Term, Term]]:

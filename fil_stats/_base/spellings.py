@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ._options import check_choice
+from .options import check_choice
 
 _COV_TYPES = {
     **dict.fromkeys(("hc1", "hetero", "heteroskedastic"), "robust"),

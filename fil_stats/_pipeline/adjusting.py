@@ -7,16 +7,16 @@ from functools import partial
 
 import numpy as np
 
-from ._estimators.choose import choose_recipe
-from ._estimators.settings import Settings
-from ._first_stage.control_selection import select_terms
-from ._first_stage.controls import AddedControls
-from ._first_stage.learning import Backend
-from ._fit import Fit, Sensitivity
-from ._learners.auto import Auto, is_network
-from ._learners.protocol import Learner
-from ._refining import refine
-from ._types import Floats
+from .._base.types import Floats
+from .._estimators.choose import choose_recipe
+from .._estimators.settings import Settings
+from .._first_stage.control_selection import select_terms
+from .._first_stage.controls import AddedControls
+from .._first_stage.learning import Backend
+from .._fit import Fit, Sensitivity
+from .._learners.auto import Auto, is_network
+from .._learners.protocol import Learner
+from .refining import refine
 
 _ROUNDS = 3
 

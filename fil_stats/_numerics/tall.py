@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._compiled import core
-from ._runtime import core_threads
-from ._types import Floats, Ints
+from .._base.compiled import core
+from .._base.runtime import core_threads
+from .._base.types import Floats, Ints
 
 _CACHED_ENTRIES = 2**16
 ORDER = 6

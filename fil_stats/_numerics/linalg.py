@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._runtime import stop_if_cancelled
-from ._tall import add_product, inner
-from ._types import Floats
+from .._base.runtime import stop_if_cancelled
+from .._base.types import Floats
+from .tall import add_product, inner
 
 SPANNED = 1e-8
 """A column with less than this share of its variance outside a basis is taken to lie in it."""

@@ -1,0 +1,1 @@
+"""The text of a formula, by its grammar, becomes terms and their expressions."""

@@ -1,0 +1,1 @@
+"""The estimators of Wang, Zhou and Zhu as published, and their baseline."""
