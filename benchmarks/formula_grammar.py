@@ -92,6 +92,14 @@ def generate(count: int, seed: int) -> list[Written]:
     return [_Writer(np.random.default_rng([seed, j])).formula() for j in range(count)]
 
 
+def _bracketed(text: str) -> str:
+    """A test without brackets of its own makes all that is in these one variable."""
+    outer = text
+    while outer != (outer := re.sub(r"\([^()]*\)", "", outer)):
+        pass
+    return "?" * bool(re.search("[>=!]", outer)) + f"({text})"
+
+
 @dataclass
 class _Writer:
     rng: np.random.Generator
@@ -112,11 +120,14 @@ class _Writer:
         theirs = {name: text.replace("?", "I") for name, text in parts.items()}
         if dialect == "fixest":
             theirs["fe"] = re.sub(r"\((st \+ t)\)$", r"\1", parts["fe"].replace(":", "^"))
+        if dialect == "lfe":  # It takes the columns of a product as the treatments.
+            theirs["x"] = parts["x"].replace("x:flag", "I(x * flag)")
         if re.search(r" - |\*\*", parts["y"]):
             theirs["y"] = f"I({parts['y']})"
         for_python = re.sub(
             "«(.*?)»", lambda power: f"I({power[1].replace('^', '**')})", layout.format(**theirs)
         )
+        for_python = re.sub(r"\bi\((\w)\)", r"C(\1)", for_python)  # i(f)/z would lose a level.
         texts = layout.format(**parts), layout.format(**theirs), for_python, *map(theirs.get, "wxz")
         return Written(dialect, *(re.sub("[?«»]", "", text) for text in texts))
 
@@ -130,7 +141,7 @@ class _Writer:
     def _term(self, numbers: list[str], depth: int) -> str:
         def operand() -> str:
             nests = depth < 2 and self._chance(0.2)
-            return f"({self._sum(numbers, depth + 1)})" if nests else self._variable(numbers)
+            return _bracketed(self._sum(numbers, depth + 1)) if nests else self._variable(numbers)
 
         shapes: list[Callable[[], str]] = [
             *[lambda: self._variable(numbers)] * (6 + 8 * depth),

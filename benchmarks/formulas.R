@@ -41,9 +41,18 @@ loses_columns <- function(side) {
   qr(cbind(1, columns(side)))$rank < qr(do.call(cbind, c(list(rep(1, nrow(d))), each)))$rank
 }
 
+# fixest multiplies two matrices column by column.
+crosses_matrices <- function(side) {
+  terms <- labels(stats::terms(stats::as.formula(paste("~", side))))
+  any(lengths(gregexpr("poly\\(|cbind\\(|\\bi\\([^)]*,", terms)) > 1)
+}
+
 theirs <- function(formula, row) {
   sides <- with(row, c(controls, instruments, paste(c(treatments, instruments), "+", controls)))
-  for (side in sides) if (isTRUE(try(loses_columns(side), TRUE))) return("refused: loses columns")
+  checks <- c(loses_columns, if (row$dialect == "fixest") crosses_matrices)
+  for (check in checks) {
+    for (side in sides) if (isTRUE(try(check(side), TRUE))) return("refused: loses columns")
+  }
   fit <- peers[[row$dialect]](formula)
   if (inherits(fit, "fixest_multi") || NCOL(residuals(fit)) > 1) return("several models")
   fingerprint(residuals(fit))

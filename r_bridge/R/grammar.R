@@ -153,7 +153,8 @@ checked_variable <- function(term) {
 }
 
 swallows_terms <- function(term) {
-  swallowed <- function(x) is_binary(x, c("+", "*", ":")) || swallows_terms(x)
+  operators <- c("+", "*", ":", if (head_of(term) == "!") c("-", "/"))
+  swallowed <- function(x) is_binary(x, operators) || swallows_terms(x)
   head_of(term) %in% tests && any(vapply(as.list(term)[-1], swallowed, NA))
 }
 

@@ -149,6 +149,8 @@ class _Reader:
         except _TooManyError:
             raise
         except ValueError:  # such as (age - 40)^2, which can only be arithmetic
+            if re.search(r"[<>=!&|\[]", outline(unwrapped(base))):
+                raise
             crossed = None
         self._at = start + 3
         square = f"I({base}**{power})"
