@@ -9,7 +9,7 @@ BUILD_INPUTS := pyproject.toml constraints.txt CMakeLists.txt $(shell find csrc 
 # Where the R package is installed for the tests and vignettes.
 export R_LIBS := $(abspath build/r-library)$(if $(R_LIBS),:$(R_LIBS))
 
-.PHONY: test test-python test-r test-r-current demo docs lint lint-r sanitize cross fuzz install install-r
+.PHONY: test test-python test-r test-r-current demo docs options lint lint-r sanitize cross fuzz install install-r
 
 test: test-python test-r test-r-current
 
@@ -33,6 +33,12 @@ docs: $(INSTALLED)-docs
 	if command -v Rscript >/dev/null; then .ci/r install $(BIN)/python; fi
 	rm -rf build/site build/doctrees
 	$(BIN)/python -m sphinx -W -c docs/site -d build/doctrees $(SPHINXOPTS) . build/site
+
+# Rewrites the manual's table of conflicts from the code's.
+options: install
+	{ sed '/^|/d' docs/options.md; $(BIN)/python -c \
+		'from fil_stats._pipeline.conflicts import as_markdown; print(*as_markdown(), sep="\n")'; } >docs/options.new
+	mv docs/options.new docs/options.md
 
 lint: install
 	$(BIN)/ruff check .

@@ -31,6 +31,7 @@ from ._inference.shape import declined_shape_test, shape_test
 from ._modifiers.usual_controls import UsualControls
 from ._modifiers.variables import are_few
 from ._modifiers.varying import VaryingCurve
+from ._moments.dependence import Dependence, Units
 from ._moments.equation import LocalEquation
 from ._moments.solve import KernelTable
 from ._numerics.absorb import FixedEffects
@@ -134,16 +135,15 @@ class Fit:
         """Of the coefficients: the treatments, then the controls."""
         return [*self.data.names.treatments, *self.data.names.controls]
 
+    @cached_property
+    def dependence(self) -> Dependence:
+        return self.settings.dependence(self.data)
+
     @property
-    def clusters(self) -> tuple[int, float]:
-        """How many there are in the coarsest clustering, and how many equal ones they are worth."""
+    def units(self) -> Units:
         if self.totals is not None:
-            return self.totals.units, self.totals.effective_units
-        rows, groups, weights = self.estimate.first_stage.index, self.data.groups, self.data.weights
-        sizes = np.bincount(
-            min(groups, key=np.max)[rows], None if weights is None else weights[rows]
-        )
-        return int(np.count_nonzero(sizes)), float(sizes.sum() ** 2 / np.sum(sizes**2))
+            return Units(self.totals.units, self.totals.effective_units)
+        return self.dependence.count(self.data, self.estimate.first_stage.index)
 
     def locate(
         self, treatment: Floats, controls: Floats | None, modifiers: NDArray[Any] | None

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
-
 from ._base.runtime import Runtime, count_threads
 from ._base.warnings import warn
-from ._base.wording import GROUPS, Phrase
+from ._base.wording import GROUPS
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data import Data
@@ -19,8 +18,10 @@ from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
 from ._fit import Fit
 from ._learners.networks.learners import check_device
+from ._moments.dependence import COV_TYPES
 from ._pipeline.adjusting import fit_adjusted
-from ._pipeline.assuming import assume, check_assumable
+from ._pipeline.assuming import assume
+from ._pipeline.conflicts import ON_DASK, chosen_options, refuse_conflicts
 from ._results.cautions import list_cautions
 
 
@@ -38,23 +39,19 @@ def fit_model(
     """Run the estimator that the settings describe, and warn of what to distrust."""
     check_device(device)
     runtime = Runtime(count_threads(n_jobs), device, progress)
-    _check_dependence(settings, groups, time)
+    given = {"groups": groups, "time": time, "lags": settings.lags}
+    _check_arguments(settings.cov_type, given)
+    on_dask = {ON_DASK} if isinstance(source, PartitionedSource) else set()
+    refuse_conflicts(chosen_options(source.data, settings) | on_dask)
     if source.data.formula is not None and source.data.encoder.has_endogenous_control:
         # Its nonlinear terms would rebuild the treatment, and take the instruments' signal.
         settings = replace(settings, adjust="linear")
     with runtime.limit_threads():
         if isinstance(source, PartitionedSource):
-            check_assumable(source.data, settings, in_memory=False)
-            fit = fit_partitions(source.partitions(settings, groups), settings, runtime)
+            fit = fit_partitions(source.partitions(groups), settings, runtime)
             fit = replace(fit, data=_run_by(fit.data, runtime))
         else:
-            data = source.data
-            check_assumable(data, settings, in_memory=True)
-            if groups is not None or time is not None:
-                data = source.with_dependence(groups, time)
-            elif settings.cov_type == "hac":
-                data = replace(data, times=np.arange(data.nobs))
-            data = _run_by(data, runtime)
+            data = _run_by(COV_TYPES[settings.cov_type].read(source, given), runtime)
             fit = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
         cautions = list_cautions(fit)
     for caution in cautions:
@@ -70,24 +67,14 @@ def _run_by(data: Data, runtime: Runtime) -> Data:
     return data
 
 
-def _check_dependence(settings: Settings, groups: Any, time: Any) -> None:
-    cov_type = settings.cov_type
-    if groups is not None and cov_type != "cluster":
-        given, them = Phrase("groups were", "cluster was"), Phrase("them", "it")
-        raise ValueError(
-            f"{given} given with cov_type={cov_type!r}, which would ignore {them}; pass "
-            "cov_type='cluster'"
-        )
-    for name, value in (("time", time), ("lags", settings.lags)):
-        if value is not None and cov_type != "hac":
-            raise ValueError(
-                f"{name} was given with cov_type={cov_type!r}, which would ignore it; pass "
-                "cov_type='hac'"
-            )
-    if cov_type in ("cluster", "hac") and settings.uses_halves:
-        raise ValueError(
-            f"method={settings.method!r} assumes independent rows; use method='crossfit' with "
-            f"cov_type={cov_type!r}"
-        )
-    if cov_type == "cluster" and groups is None:
-        raise ValueError(f"cov_type='cluster' needs {GROUPS}: an array or a column name")
+def _check_arguments(cov_type: str, given: Mapping[str, Any]) -> None:
+    """Refuse an argument that describes another model of dependence."""
+    own = COV_TYPES[cov_type]
+    for kind in COV_TYPES.values():
+        for name in kind.arguments:
+            if given[name] is not None and name not in own.arguments:
+                raise ValueError(
+                    f"{GROUPS if name == 'groups' else name} was given with cov_type={cov_type!r}, "
+                    f"which would ignore it; pass cov_type={kind.name!r}"
+                )
+    own.check(given)

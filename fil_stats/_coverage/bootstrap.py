@@ -125,12 +125,13 @@ class _Resample(Simulated):
     def fit(self, *, seed: int = 0, **options: Any) -> Results:
         assert self.data is not None
         columns = self.outcome, self.treatment, self.instruments, self.controls
-        absorb, groups = list(self.data.absorbed) or None, list(self.data.groups) or None
+        absorb = list(self.data.absorbed) or None
         source = from_arrays(
             *columns, modifiers=self.modifiers, weights=self.weights, absorb=absorb
         )
         settings = replace(self.settings, seed=seed)
-        return Results(fit_model(source, settings, groups, self.data.times, **options))
+        labels = settings.dependence(self.data).given(self.data)
+        return Results(fit_model(source, settings, **labels, **options))
 
 
 def _curve(fit: Fit, treatment: Floats, modifiers: Any) -> Floats:

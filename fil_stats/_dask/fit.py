@@ -30,20 +30,7 @@ from .partitions import Partitions
 
 
 def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Fit:
-    if settings.method != "crossfit":
-        raise ValueError(
-            f"method={settings.method!r} needs the data in memory; with a Dask data frame use "
-            "method='crossfit'"
-        )
     local = make_backend(table.sample, settings, runtime)
-    if settings.folds == 1 and not local.least_squares:
-        raise ValueError(
-            "with a Dask data frame, folds=1 is for learner='linear' alone; give 2 or more folds"
-        )
-    if settings.splits not in (None, 1):
-        raise ValueError(
-            f"splits is {settings.splits}, but a Dask data frame is split once; leave it out"
-        )
     sensitivity = None
     if may_adjust(local, settings):
         on_sample = fit_adjusted(replace(local, splits=1), settings)

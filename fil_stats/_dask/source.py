@@ -17,7 +17,7 @@ from .._data.formula import absorbed_by, read_inputs
 from .._data.formulas.crossings import Crossing
 from .._data.labels import check_labels, crossings_of, list_items
 from .._data.tables import as_table
-from .._estimators.settings import Settings
+from .._pipeline.conflicts import MODIFIERS, MORE_ROWS, ON_DASK, refuse_conflicts
 from .partitions import Partitions, open_partitions
 from .reader import Reader
 
@@ -61,12 +61,8 @@ class PartitionedSource(Source):
         context: Mapping[str, Any],
     ) -> PartitionedSource:
         """Count and sample the rows, and warn of what was found."""
-        for argument, value in (("modifiers", modifiers), ("first_stage_data", first_stage_data)):
-            if value is not None:
-                raise ValueError(
-                    f"{argument} cannot be used with a Dask data frame; leave it out, or call "
-                    ".compute() on the frame"
-                )
+        given = {MODIFIERS: modifiers, MORE_ROWS: first_stage_data}
+        refuse_conflicts({ON_DASK, *(option for option in given if given[option] is not None)})
         if weights is not None:
             _check_column("weights", weights, frame)
         named = absorbed_by(formula, absorb, as_table(frame._meta, "data", ""))
@@ -82,18 +78,13 @@ class PartitionedSource(Source):
             warn(message, category)
         return cls(table.sample, table.nobs, table, missing)
 
-    def partitions(self, settings: Settings, groups: Any) -> Partitions:
+    def partitions(self, groups: Any) -> Partitions:
         """The rows, with the clusters in the columns ``groups``."""
         table = self._table
         if table is None:
             raise ValueError(
                 "this model came from a Dask data frame, which is not saved or copied with it; "
                 "build it again with from_formula"
-            )
-        if settings.cov_type == "hac":
-            raise ValueError(
-                "cov_type='hac' needs the data in memory; with a Dask data frame, cluster by long "
-                "stretches of time"
             )
         if groups is not None:
             reader = replace(

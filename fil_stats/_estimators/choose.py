@@ -26,11 +26,6 @@ _SPARE_ROWS = 3
 def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     """The rows in memory, with the learner and the random numbers that the settings give."""
     _check_splitting(data, settings)
-    if settings.learner_is("fixed_rbf") and not (settings.uses_halves and data.modifiers is None):
-        raise ValueError(
-            "learner='fixed_rbf' is the paper's baseline, for method='paper' or 'minimax' without "
-            "modifiers; otherwise use learner='rbf'"
-        )
     learner = resolve_learner(settings.learner)
     if settings.uses_halves and settings.learner_is("auto"):
         learner = paper_network(data.instruments)
@@ -49,23 +44,11 @@ def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Se
         return fit_two_stage if backend.least_squares and settings.is_linear else fit_default
     if settings.method == "paper":
         return fit_paper_modified if modified else fit_paper
-    if modified:
-        raise ValueError("method='minimax' takes no modifiers; use one of ['crossfit', 'paper']")
     return fit_minimax
 
 
 def _check_splitting(data: Data, settings: Settings) -> None:
-    folds, method = settings.folds, settings.method
-    if settings.uses_halves and (folds != 2 or settings.splits is not None):
-        name = "splits" if folds == 2 else "folds"
-        raise ValueError(
-            f"{name} is {getattr(settings, name)}, but method={method!r} always splits the rows in "
-            f"halves; leave {name} out"
-        )
-    if settings.uses_halves and data.absorbed:
-        raise ValueError(f"method={method!r} absorbs no effects; use method='crossfit'")
-    if folds == 1 and settings.splits not in (None, 1):
-        raise ValueError(f"splits is {settings.splits}, but folds=1 makes no split; leave one out")
+    folds = settings.folds
     if folds > (fewest := min((codes.max() + 1 for codes in data.groups), default=folds)):
         raise ValueError(
             f"folds is {folds}, but there are only {fewest} clusters and a cluster stays in one "

@@ -39,11 +39,6 @@ def fit_modified(backend: Backend, settings: Settings) -> Estimate:
     assert data.modifiers is not None
     if are_few(data.modifiers) and image_shape(data) is None:
         return _fit_closed_form(backend, settings)
-    if data.times is not None:
-        raise ValueError(
-            "cov_type='hac' needs every row, and features of many modifiers are learned on half of "
-            "them; give up to six modifiers, or cluster by stretches of time"
-        )
     equation = LocalEquation.of(data, settings.dependence(data), runtime.threads)
     reduction, rows = learn_reduction(data, equation, settings.seed, runtime)
     estimate = _fit_closed_form(replace(backend, data=_reduced(data, reduction, rows)), settings)

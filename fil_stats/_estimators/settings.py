@@ -14,14 +14,7 @@ from .._data.records import Data
 from .._gp.kernels import Kernel
 from .._gp.spline import SHAPES
 from .._learners.resolve import resolve_learner
-from .._moments.dependence import (
-    COV_TYPES,
-    Clustered,
-    Dependence,
-    Homoskedastic,
-    Serial,
-    count_lags,
-)
+from .._moments.dependence import COV_TYPES, Dependence
 from .._moments.solve import NEGLIGIBLE_WEIGHT
 from .kernel_menu import KernelSpec
 
@@ -81,11 +74,7 @@ class Settings:
 
     def dependence(self, data: Data, *, textbook: bool = False) -> Dependence:
         """The model of dependence that ``cov_type`` names."""
-        if self.cov_type == "cluster":
-            return Clustered(textbook, len(data.groups))
-        if data.times is not None:
-            return Serial(textbook, count_lags(self.lags, int(data.times.max()) + 1))
-        return Homoskedastic() if self.cov_type == "nonrobust" else Dependence()
+        return COV_TYPES[self.cov_type].of(data, self.lags, textbook=textbook)
 
     def learner_is(self, name: str) -> bool:
         return isinstance(self.learner, str) and self.learner == name

@@ -76,8 +76,7 @@ class Backend:
 def least_squares(equation: Equation, targets: Columns) -> Learned:
     """The usual first stage, from the sums of the raw instruments."""
     basis, k = equation.raw_instruments(), targets.shape[1]
-    if basis is None:
-        raise ValueError("with absorbed effects, folds=1 and learner='linear' take no images")
+    assert basis is not None
     predictions = basis @ (equation.moments.inner(basis, targets) / equation.moments.nobs)
     return Learned(
         equation, predictions, targets, basis[:, :0], np.zeros((k, k)), False, 1, "linear", {}
@@ -114,7 +113,7 @@ def learn_instruments(
 ) -> Instrumented:
     """Choose targets, predict them, and screen the predictions."""
     data, plain = backend.data, backend.least_squares
-    extra = _extra_treatments(data, backend.folds)
+    extra = None if data.extra is None else data.extra.treatment
     targets = build_targets(sample, backend.rng, extra, nonlinear=not (plain and for_a_line))
     sample = sample.with_terms(backend.added)
     _check_treatments_vary(sample, data)
@@ -130,17 +129,6 @@ def learn_instruments(
     select = learned.equation.moments.defer(screened)
     in_sample = select()[0].columns if learned.in_sample is None else learned.in_sample
     return Instrumented(learned.equation, sample, select, in_sample)
-
-
-def _extra_treatments(data: Data, folds: int) -> Floats | None:
-    if data.extra is None:
-        return None
-    if data.controls.shape[1] or data.absorbed or data.modifiers is not None or folds == 1:
-        raise ValueError(
-            "method='crossfit' can use first_stage_data only without controls, absorbed effects or "
-            "modifiers, and with folds of 2 or more; leave it out, or use method='paper'"
-        )
-    return data.extra.treatment
 
 
 def _check_treatments_vary(equation: LocalEquation, data: Data) -> None:

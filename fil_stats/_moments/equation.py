@@ -155,15 +155,17 @@ class LocalEquation(Equation):
         cls, data: Data, dependence: Dependence, threads: int = 1, rows: Ints | slice = _ALL
     ) -> LocalEquation:
         """Some rows of the data, standardised as the whole data are."""
-        build = partial(cls._of, data, threads, rows)
+        labels = dependence.labels(data)
+        build = partial(cls._of, data, labels, threads, rows)
         whole = isinstance(rows, slice) and rows == _ALL
-        equation = data.memo.get("equation", build, threads) if whole else build()
+        equation = data.memo.get(("equation", len(labels)), build, threads) if whole else build()
         return replace(equation, dependence=dependence)
 
     @classmethod
-    def _of(cls, data: Data, threads: int, rows: Ints | slice) -> LocalEquation:
+    def _of(
+        cls, data: Data, labels: tuple[Ints, ...], threads: int, rows: Ints | slice
+    ) -> LocalEquation:
         inputs, controls = Scaling.of(data.treatment, data.weights), scale_controls(data)
-        labels = data.groups if data.times is None else (data.times,)
         factors = data.absorbed, data.coded
         moments = RowMoments(inputs(data.treatment), data.weights, labels, threads, *factors).take(
             rows

@@ -7,43 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.types import Floats
-from .._data.records import Data
 from .._estimators.confounding import Confounding
 from .._estimators.control_function import fit_control_function
-from .._estimators.settings import Settings
 from .._first_stage.location_scale import LocationScale
 from .._fit import Fit
 from .._gp.restricted import Shaped
 from .._gp.restricting import Restriction, place_knots
 from .._gp.spline import SlopeSpline
 from .._inference.control_checks import ControlFunction
-from .._inference.effects import two_values
 from .._numerics.linalg import row_blocks
 
 _DRAWS = 2000
 _QUANTILES = 1000
-
-
-def check_assumable(data: Data, settings: Settings, *, in_memory: bool) -> None:
-    """Refuse, before any work, what an assumption does not apply to."""
-    is_control = settings.method == "control_function"
-    if not (is_control or settings.shape):
-        return
-    option = "method='control_function'" if is_control else "shape"
-    if not in_memory:
-        raise ValueError(f"{option} needs the data in memory; fit a pandas frame, such as a sample")
-    if data.modifiers is not None:
-        raise ValueError(f"{option} takes no modifiers; give them as controls, or fit each group")
-    names = data.names.treatments
-    if len(names) > 1:
-        raise ValueError(f"{option} is for one numeric treatment, and there are {list(names)}")
-    if settings.method == "minimax":
-        raise ValueError("shape restricts a posterior, and method='minimax' has none")
-    if is_control and two_values(data.treatment[:, 0]):
-        raise ValueError(
-            f"{option} needs a continuous treatment, and {names[0]!r} has two values. Its whole "
-            "curve is one difference, which the default method estimates"
-        )
 
 
 def assume(fit: Fit) -> Fit:

@@ -65,15 +65,9 @@ def report(fit: Fit) -> dict[str, Any]:
 
 def grouping(fit: Fit) -> dict[str, dict[str, int]]:
     """The number of levels of each absorbed factor, and of each way of clustering."""
-    names, groups = fit.data.names, fit.data.groups
-    ways = [] if names.groups is None else names.groups.split(" and ")
-    if len(ways) == len(groups) and fit.totals is None:
-        clusters = {way: int(codes.max()) + 1 for way, codes in zip(ways, groups, strict=True)}
-    else:
-        clusters = {str(names.groups): fit.clusters[0]} if groups else {}
     return {
-        "absorbed": dict(zip(names.absorbed, fit.absorbed_levels, strict=True)),
-        "clusters": clusters,
+        "absorbed": dict(zip(fit.data.names.absorbed, fit.absorbed_levels, strict=True)),
+        "clusters": fit.dependence.clusters(fit.data, fit.units),
     }
 
 

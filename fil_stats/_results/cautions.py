@@ -26,7 +26,6 @@ from .assumptions import contradictions, untested
 from .coefficients import added_controls
 from .description import abbreviate
 
-_FEW_CLUSTERS = 20
 _TIED_ROWS = 2000
 _COARSE_FACTOR = 0.02
 _VALIDITY = (
@@ -52,8 +51,7 @@ def list_cautions(fit: Fit) -> list[Caution]:
         _lack_of_fit,
         _added_terms,
         _nesting,
-        _clusters,
-        _few_times,
+        _dependence,
         _splitting,
         _shape,
         _rank,
@@ -220,26 +218,9 @@ def _nesting(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _few_times(fit: Fit) -> Iterator[Caution]:
-    if fit.data.times is not None and (count := int(fit.data.times.max()) + 1) < _FEW_CLUSTERS:
-        yield Caution(
-            f"There are few times ({count}), and errors with cov_type='hac' rest on their number. "
-            "Intervals may be too narrow; with many units, cluster by unit instead.",
-            FilStatsWarning,
-        )
-
-
-def _clusters(fit: Fit) -> Iterator[Caution]:
-    if not fit.data.groups:
-        return
-    count, effective = fit.clusters
-    if effective < _FEW_CLUSTERS - 0.5:
-        uneven = f", as uneven as {effective:.0f} equal ones" if effective < 0.9 * count else ""
-        yield Caution(
-            f"There are few clusters ({count}{uneven}). Intervals use Student's t with "
-            f"{count - 1} degrees of freedom, but may still be too narrow.",
-            FilStatsWarning,
-        )
+def _dependence(fit: Fit) -> Iterator[Caution]:
+    if (message := fit.dependence.caution(fit.units)) is not None:
+        yield Caution(message, FilStatsWarning)
 
 
 def _splitting(fit: Fit) -> Iterator[Caution]:

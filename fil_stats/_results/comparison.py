@@ -77,7 +77,7 @@ def _margin_notes(fit: Fit, j: int, usual: Floats, margin: Floats) -> Iterator[s
         causes.append("uses learned instruments, which weight the rows in another way")
     if (weakest := stage.strength.f_statistics.min()) < 10 * WEAK_F:
         causes.append(f"allows for the error in a first stage of F = {weakest:.1f}")
-    if fit.data.times is not None or len(fit.data.groups) > 1:
+    if fit.dependence.has_safer_form:
         causes.append("uses a safer form of the covariance")
     if causes:
         yield f"The margin differs from two-stage least squares in that it {'; and '.join(causes)}."

@@ -17,7 +17,6 @@ from .._inference.effects import two_values
 from .._inference.prediction import Prediction
 from .._modifiers.reduction import Reduction
 from .._modifiers.varying import VaryingCurve
-from .._moments.dependence import Serial
 from .assumptions import list_assumptions
 from .coefficients import CoefficientTable, added_controls
 from .slices import Slices, Variable
@@ -63,16 +62,9 @@ def model_rows(fit: Fit) -> Iterator[tuple[str, str]]:
 
 
 def _covariance(fit: Fit) -> str:
-    data, dependence = fit.data, fit.settings.dependence(fit.data)
-    if isinstance(dependence, Serial):
-        assert data.times is not None
-        kind = "Newey-West" if data.times.max() + 1 == data.nobs else "Driscoll-Kraay"
-        order = data.names.time or "the rows' order"
-        return f"hac, {kind} with {counted(dependence.lags, 'lag')}, by {order}"
-    if not data.groups:
+    if fit.settings.uses_halves:
         return CoefficientTable(fit).cov_type
-    count = "at least " * (len(data.groups) > 1) + counted(fit.clusters[0], "cluster")
-    return f"cluster, {count} by {data.names.groups}"
+    return fit.dependence.describe(fit.data, fit.units)
 
 
 def _features(fit: Fit, reduction: Reduction) -> str:

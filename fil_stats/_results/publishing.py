@@ -32,8 +32,7 @@ class TableSource(CoefficientTable):
 
     @property
     def __maketables_vcov_info__(self) -> dict[str, str | None]:
-        clusters = self._fit.data.names.groups if self.cov_type == "cluster" else None
-        return {"vcov_type": self.cov_type, "clustervar": clusters}
+        return {"vcov_type": self.cov_type, "clustervar": self._fit.data.names.groups}
 
     def __maketables_stat__(self, key: str) -> float | None:
         if key == "fstat_1st":

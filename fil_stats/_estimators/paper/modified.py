@@ -40,10 +40,6 @@ def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
 
     data, runtime = backend.data, backend.runtime
     assert data.modifiers is not None
-    if data.instruments.ndim > 2:
-        raise ValueError(
-            "method='paper' cannot join image instruments with modifiers; use method='crossfit'"
-        )
     equation = LocalEquation.of(data, Homoskedastic(), threads=runtime.threads)
     kernel = _only_kernel(settings)
     (shape,) = list_shapes(kernel, equation, [1.0])
@@ -66,12 +62,7 @@ def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
 
 
 def _only_kernel(settings: Settings) -> Kernel:
-    first, *others = settings.kernels or [RBF()]
-    if others:
-        raise ValueError(
-            f"kernel lists {1 + len(others)} kernels, but method='paper' with modifiers averages "
-            "none; give one"
-        )
+    (first,) = settings.kernels or [RBF()]
     return Polynomial(degree=1) if isinstance(first, str) else first
 
 
