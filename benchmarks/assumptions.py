@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -159,7 +159,7 @@ def replicate(name: str, seed: int, number: int) -> dict[str, float]:
         method = "crossfit" if problem.shape else "control_function"
         results = model.fit(method=method, **options)
     # An assumed fit starts from the default's, and keeps it.
-    default = fil.NPIVResults(model, replace(results._fit, control=None, shaped=None))
+    default = fil.NPIVResults(model, results._analysis.with_parts(control=None, shaped=None))
     points = (
         np.quantile(x, np.linspace(0.05, 0.95, 100)) if problem.points is None else problem.points
     )

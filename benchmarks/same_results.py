@@ -84,6 +84,8 @@ def cases() -> Iterator[tuple[str, Callable[[], fil.NPIVResults]]]:
         "one instrument": (plain, {}, {}),
         "controls": (full, {}, {}),
         "clusters and weights": (full, {"weights": "p"}, TOWNS),
+        "absorbed": ("y ~ w | town + region | x ~ a + b", {"weights": "p"}, TOWNS),
+        "two ways": (plain, {}, {"cov_type": "cluster", "groups": ["town", "judge"]}),
         "nonrobust": ("y ~ w + [x ~ a + b]", {}, {"cov_type": "nonrobust", "folds": 3}),
         "no trend": (plain, {"trend": "none"}, {}),
         "constant trend": (plain, {"trend": "constant"}, {"average": False}),
@@ -111,6 +113,11 @@ def cases() -> Iterator[tuple[str, Callable[[], fil.NPIVResults]]]:
     ridge, extra = {"learner": "ridge"}, {"first_stage_data": table(700)}
     local: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
         "in sample": (full, ridge, {"folds": 1}),
+        "serial": (plain, {}, {"cov_type": "hac"}),
+        "panel over time": (full, {"absorb": "town"}, {"cov_type": "hac", "time": "judge"}),
+        "shape": (full, {"shape": "increasing"}, {}),
+        "control function": (full, {"weights": "p"}, {"method": "control_function", **TOWNS}),
+        "both assumptions": (plain, {"shape": "concave"}, {"method": "control_function"}),
         "more rows": (plain, extra, {}),
         "judges": ("y ~ region + [x ~ C(judge)]", {}, {"n": 40_000}),
         "long": ("y ~ w + [x ~ a + b]", {}, {"n": 60_000}),
@@ -145,10 +152,14 @@ def answers(results: fil.NPIVResults) -> dict[str, Any]:
             *np.ravel(getattr(test, "intervals", 0)),
         ]
 
+    some = np.arange(results.nobs) % 3 > 0
     questions: dict[str, Callable[[], Any]] = {
         "params": lambda: results.params,
         "intervals": results.conf_int,
         "covariance": results.cov_params,
+        "margin": lambda: results.average_effect("instrument").summary_frame(),
+        "margin of some": lambda: results.average_effect("instrument", some).summary_frame(),
+        "weighted": lambda: results.average_effect(1.0 + some, some).summary_frame(),
         "resid": lambda: results.resid[:200],
         "scale": lambda: [results.scale, results.df_resid, results.nobs],
         "likelihood": lambda: results.log_marginal_likelihood,

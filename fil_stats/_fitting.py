@@ -6,17 +6,16 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal
 
+from ._analysis import Analysis
 from ._base.runtime import Runtime, count_threads
 from ._base.warnings import warn
 from ._base.wording import GROUPS
 from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
-from ._data import Data
 from ._data.memory import within_memory
 from ._data.source import Source
 from ._estimators.choose import make_backend
 from ._estimators.settings import Settings
-from ._fit import Fit
 from ._learners.networks.learners import check_device
 from ._moments.dependence import COV_TYPES
 from ._pipeline.adjusting import fit_adjusted
@@ -35,7 +34,7 @@ def fit_model(
     n_jobs: int | None = None,
     device: str = "auto",
     progress: bool | Literal["auto"] = "auto",
-) -> Fit:
+) -> Analysis:
     """Run the estimator that the settings describe, and warn of what to distrust."""
     check_device(device)
     runtime = Runtime(count_threads(n_jobs), device, progress)
@@ -48,23 +47,16 @@ def fit_model(
         settings = replace(settings, adjust="linear")
     with runtime.limit_threads():
         if isinstance(source, PartitionedSource):
-            fit = fit_partitions(source.partitions(groups), settings, runtime)
-            fit = replace(fit, data=_run_by(fit.data, runtime))
+            analysis = fit_partitions(source.partitions(groups), settings, runtime)
         else:
-            data = _run_by(COV_TYPES[settings.cov_type].read(source, given), runtime)
-            fit = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
-        cautions = list_cautions(fit)
+            # A copy, since what a fit remembers of its data must not outlive the fit.
+            data = replace(COV_TYPES[settings.cov_type].read(source, given))
+            analysis = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
+        cautions = list_cautions(analysis)
     for caution in cautions:
         if caution.category is not None:
             warn(caution.message, caution.category)
-    return fit
-
-
-def _run_by(data: Data, runtime: Runtime) -> Data:
-    """A copy, since what a fit remembers of its data must not outlive the fit."""
-    data = replace(data)
-    data.memo.get("runtime", lambda: runtime)
-    return data
+    return analysis
 
 
 def _check_arguments(cov_type: str, given: Mapping[str, Any]) -> None:

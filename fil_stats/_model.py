@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ._analysis import Analysis
 from ._base.spellings import own_keywords
 from ._coverage.bootstrap import check_coverage
 from ._coverage.study import CoverageStudy
@@ -256,10 +257,10 @@ class NPIV:
             lags=lags,
             splits=splits,
         )
-        fit = fit_model(
+        analysis = fit_model(
             self._source, settings, groups, time, n_jobs=n_jobs, device=device, progress=progress
         )
-        return NPIVResults(self, fit)
+        return NPIVResults(self, analysis)
 
 
 class NPIVResults(Results):
@@ -275,8 +276,8 @@ class NPIVResults(Results):
         The `NPIV` that was fitted.
     """
 
-    def __init__(self, model: NPIV, fit: Fit) -> None:
-        super().__init__(fit)
+    def __init__(self, model: NPIV, fit: Fit | Analysis) -> None:
+        super().__init__(Analysis(fit) if isinstance(fit, Fit) else fit)
         self.model = model
 
     def __repr__(self) -> str:
@@ -305,14 +306,14 @@ class NPIVResults(Results):
         checks the method at this sample size and strength, not the instruments.
         """
         return check_coverage(
-            self._fit, reps, alpha=alpha, seed=seed, n_jobs=n_jobs, progress=progress
+            self._analysis, reps, alpha=alpha, seed=seed, n_jobs=n_jobs, progress=progress
         )
 
     def to_r(self) -> Any:
         """The fit as an R object of class ``fil``. Needs R, rpy2 and the R package filstats."""
         from ._r.export import to_r
 
-        return to_r(self._fit)
+        return to_r(self._analysis)
 
 
 def load(path: str | PathLike[str]) -> NPIVResults:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._analysis import Analysis
 from .._base.types import Features, Floats, Ints
 from .._base.wording import Phrase
 from .._data.arrays import from_arrays
 from .._data.records import Data
 from .._estimators.settings import Settings
-from .._fit import Fit
 from .._fitting import fit_model
 from .._numerics.linalg import residualize
 from .._results.coefficients import require_uncertainty
@@ -24,19 +24,19 @@ from .simulated import TEST_ROWS, Curve, Simulated, true_effects
 from .study import CoverageStudy
 
 
-def check_coverage(fit: Fit, reps: int = 100, **options: Any) -> CoverageStudy:
+def check_coverage(analysis: Analysis, reps: int = 100, **options: Any) -> CoverageStudy:
     """A coverage study on the fit's `WildBootstrap`. The options are those of `run_study`."""
-    require_uncertainty(fit)
-    fit.require_rows("check_coverage()")
-    if fit.estimate.first_stage.rows is not None:
-        cause, advice = f"method={fit.settings.method!r} has", "fit with method='crossfit'"
-        if fit.estimate.reduction is not None:
+    require_uncertainty(analysis)
+    analysis.rows.require("check_coverage()")
+    if analysis.estimate.first_stage.rows is not None:
+        cause, advice = f"method={analysis.settings.method!r} has", "fit with method='crossfit'"
+        if analysis.estimate.reduction is not None:
             cause, advice = "learned features of the modifiers leave", "give fewer modifiers"
         raise ValueError(
             f"check_coverage needs a first stage for every row, and {cause} one for half of "
             f"them; {advice}{Phrase(', or use coverage_study', '')}"
         )
-    return run_study(WildBootstrap.of(fit), reps, {}, **options)
+    return run_study(WildBootstrap.of(analysis), reps, {}, **options)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,10 +66,10 @@ class WildBootstrap:
     name: str = "data simulated from the fit"
 
     @classmethod
-    def of(cls, fit: Fit) -> WildBootstrap:
-        data, equation, curve = fit.data, fit.equation, partial(_curve, fit)
-        residuals = equation.projection.remove(data.outcome - fit.fitted)
-        phi = fit.estimate.first_stage.instruments
+    def of(cls, analysis: Analysis) -> WildBootstrap:
+        data, equation, curve = analysis.data, analysis.rows.equation, partial(_curve, analysis)
+        residuals = equation.projection.remove(analysis.rows.residuals)
+        phi = analysis.estimate.first_stage.instruments
         unexplained = residualize(phi, equation.treatments, data.weights)
         return cls(
             residuals=residuals,
@@ -85,7 +85,7 @@ class WildBootstrap:
                 equation.dependence.blocks(equation.moments.labels, 2), key=np.max, default=None
             ),
             data=data,
-            settings=fit.settings,
+            settings=analysis.settings,
         )
 
     @property
@@ -134,9 +134,9 @@ class _Resample(Simulated):
         return Results(fit_model(source, settings, **labels, **options))
 
 
-def _curve(fit: Fit, treatment: Floats, modifiers: Any) -> Floats:
+def _curve(analysis: Analysis, treatment: Floats, modifiers: Any) -> Floats:
     columns = np.reshape(treatment, (len(treatment), -1))
-    return fit.curve.mean(fit.locate(columns, None, modifiers))
+    return analysis.fit.curve.mean(analysis.rows.locate(columns, None, modifiers))
 
 
 def _raised(curve: Curve, level: float, treatment: Floats, modifiers: Any) -> Floats:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis import Analysis
 from .._base.runtime import Runtime
 from .._estimators.choose import choose_recipe, make_backend
 from .._estimators.records import Estimate
@@ -29,19 +30,20 @@ from .equation import PartitionedEquation
 from .partitions import Partitions
 
 
-def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Fit:
+def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Analysis:
     local = make_backend(table.sample, settings, runtime)
     sensitivity = None
     if may_adjust(local, settings):
         on_sample = fit_adjusted(replace(local, splits=1), settings)
         added = on_sample.estimate.first_stage.added
         assert isinstance(added, AddedControls)
-        local, sensitivity = replace(local, added=added), on_sample.sensitivity
+        local, sensitivity = replace(local, added=added), on_sample.fit.sensitivity
     refit = partial(_fit_once, table, local, settings)
-    return replace(refine(refit(0), refit), sensitivity=sensitivity)
+    # A copy of the sample, since what a fit remembers of its data must not outlive the fit.
+    return refine(refit(0), refit).with_parts(sensitivity=sensitivity, data=replace(table.sample))
 
 
-def _fit_once(table: Partitions, local: Backend, settings: Settings, refinements: int) -> Fit:
+def _fit_once(table: Partitions, local: Backend, settings: Settings, refinements: int) -> Analysis:
     local = replace(local, refinements=refinements)
     backend = PartitionedBackend(
         **vars(local), table=table, tests_nonlinearity=not settings.is_linear
@@ -53,7 +55,8 @@ def _fit_once(table: Partitions, local: Backend, settings: Settings, refinements
         np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)
     )
     stage = replace(stage, instruments=instruments, predictions=predictions)
-    return Fit(table.sample, settings, replace(estimate, first_stage=stage), totals)
+    fit = Fit(table.sample, settings, replace(estimate, first_stage=stage), totals)
+    return Analysis(fit, local.runtime)
 
 
 def _totals(

@@ -7,11 +7,15 @@ instrument tells of the curve's shape.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from .._base.types import Floats
 from .._gp.posterior import Posterior
-from .._moments.solve import KernelTable, accumulate, average, solve
+from .._moments.equation import LocalEquation
+from .._moments.iteration import Weighted, iterate
+from .._moments.solve import KernelTable, Sums, accumulate
 from .confounding import Confounding
 from .kernel_menu import list_families
 from .priors import weigh_kernels
@@ -19,8 +23,6 @@ from .reweighting import linear_prior
 from .settings import Settings
 from .weak import error_correlations, with_slope_errors
 from .weighting import jitter, with_controls
-
-_ROUNDS = 2
 
 
 def fit_control_function(
@@ -32,20 +34,38 @@ def fit_control_function(
     priors = weigh_kernels(families, equation, stage.instruments, settings)
     count = 0 if settings.is_linear else equation.n_targets
     instruments = confounding.instruments(equation.curves(count))
-    offset = 0.0 if settings.trend == "none" else equation.level
-    linear = linear_prior(equation, settings.trend, offset, flat=False)
+    linear = linear_prior(equation, settings.trend, flat=False)
     columns = np.hstack([instruments, equation.projection.exogenous])
-    sums, posterior = accumulate(equation, columns, priors, offset), start
-    for _ in range(_ROUNDS):
-        errors = equation.errors(posterior)
-        solved = solve(sums, _variance(confounding, instruments, errors), priors, linear)
-        posterior, table = average(
-            solved, equation, equation.sandwich.dof, settings.negligible_weight
-        )
+    sums = accumulate(equation, columns, priors, linear.offset)
+    conditions = _Controlled(confounding, instruments, sums, start)
+    posterior, table = iterate(conditions, priors, linear, settings.negligible_weight)
     if settings.trend == "linear":
-        rho = error_correlations(equation, stage, equation.projection.remove(errors))
+        residuals = equation.projection.remove(equation.errors(conditions.latest))
+        rho = error_correlations(equation, stage, residuals)
         posterior = with_slope_errors(posterior, equation, stage.strength, rho)
     return posterior, table
+
+
+@dataclass
+class _Controlled:
+    """`Conditions` net of the confounding, weighted at the default's curve, then at their own."""
+
+    confounding: Confounding
+    instruments: Floats
+    sums: Sums
+    latest: Posterior
+    negligible: float = 0.0
+
+    @property
+    def equation(self) -> LocalEquation:
+        return self.confounding.first.equation
+
+    def start(self) -> Weighted:
+        return self.at(self.latest, 0)
+
+    def at(self, curve: Posterior, step: int) -> Weighted:
+        self.latest, errors = curve, self.equation.errors(curve)
+        return Weighted(self.sums, _variance(self.confounding, self.instruments, errors), step > 0)
 
 
 def _variance(confounding: Confounding, instruments: Floats, errors: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -14,15 +14,13 @@ from .._first_stage.record import FirstStageFit
 from .._first_stage.screening import Instruments
 from .._gp.posterior import Posterior
 from .._moments.equation import Equation, LocalEquation
+from .._moments.iteration import Weighted, iterate
 from .._moments.solve import (
     KernelPrior,
     KernelTable,
     LinearPrior,
-    Solved,
     Sums,
     accumulate,
-    average,
-    solve,
 )
 from .._moments.sums import Columns
 from .settings import Settings
@@ -32,17 +30,6 @@ from .weighting import moment_variance
 _MAX_ITERATIONS = 5
 _SETTLED = 0.02
 """Iteration stops when the residuals move by less than this share of their deviation."""
-
-
-@dataclass(frozen=True)
-class _Weighting:
-    """The moments, with their variance under some residuals."""
-
-    instruments: Instruments
-    first_stage: FirstStageFit
-    residuals: Columns
-    variance: Floats
-    correlations: Floats
 
 
 def fit_reweighted(
@@ -56,79 +43,105 @@ def fit_reweighted(
     """Average the priors. Unless ``guarded``, weak instruments are taken at face value.
 
     ``unscreened`` instruments, which are in memory, are many and some are weak: see `_decorrelate`.
-
-    Each round solves for a curve and weights the moments by its residuals. Where only a sample is
-    in memory a weighting costs a pass over the rows. So the first is that of constant noise, and
-    the one in hand is kept once the sample's residuals have stopped moving.
     """
-    equation, sample, moments = stage.equation, stage.sample, stage.equation.moments
-    is_sampled, negligible = sample is not equation, settings.negligible_weight
-    d, dof, has_slopes = equation.n_treatments, equation.sandwich.dof, settings.trend == "linear"
-    offset = 0.0 if settings.trend == "none" else equation.level
-    linear = linear_prior(equation, settings.trend, offset, flat=not guarded)
+    equation, has_slopes = stage.equation, settings.trend == "linear"
+    linear = linear_prior(equation, settings.trend, flat=not guarded)
+    conditions = _Instrumental(stage, priors, linear.offset, has_slopes, guarded, unscreened)
+    posterior, table = iterate(conditions, priors, linear, settings.negligible_weight)
+    record, correlations = conditions.latest.first_stage, conditions.latest.correlations
+    if guarded and has_slopes:
+        posterior = with_slope_errors(posterior, equation, record.strength, correlations)
+    return posterior, table, record
 
-    def weigh(residuals: Columns, errors: Columns | None) -> _Weighting:
-        instruments, record = stage.select()
-        variance, rho = moment_variance(equation, instruments, residuals, errors), np.zeros(d)
-        if guarded:
+
+@dataclass(frozen=True)
+class _Weighting:
+    """The moments, with their variance under some residuals."""
+
+    instruments: Instruments
+    first_stage: FirstStageFit
+    residuals: Columns
+    variance: Floats
+    correlations: Floats
+
+
+@dataclass
+class _Instrumental:
+    """`Conditions` that the learned instruments are unrelated to an additive residual.
+
+    Where only a sample is in memory a weighting costs a pass over the rows. So the first is that of
+    constant noise, and the one in hand is kept once the sample's residuals have stopped moving.
+    """
+
+    stage: Instrumented
+    priors: Sequence[KernelPrior]
+    offset: float
+    has_slopes: bool
+    guarded: bool
+    unscreened: bool
+    negligible: float = 1e-3
+
+    @property
+    def equation(self) -> Equation:
+        return self.stage.equation
+
+    def start(self) -> Weighted:
+        response, self._seen = self.equation.response, self.stage.sample.response
+        errors = None if self.stage.sample is self.equation else response
+        self.latest: _Weighting = self.equation.moments.preview(
+            partial(self._weigh, response, errors)
+        )
+        self._sums = self._sum(self.latest.instruments.columns)
+        return Weighted(self._sums, self.latest.variance)
+
+    def at(self, curve: Posterior, step: int) -> Weighted:
+        equation, sample = self.equation, self.stage.sample
+        errors = sample.errors(curve)
+        residuals = sample.projection.remove(errors)
+        moved, size = map(sample.moments.mean_square, (residuals - self._seen, residuals))
+        settled, self._seen = moved <= _SETTLED**2 * size, residuals
+        settled = settled and (sample is equation or step > 1)
+        is_last = settled or step == _MAX_ITERATIONS
+        if sample is equation:
+            self.latest = self._weigh(residuals, errors if is_last else None)
+        elif not settled:
+            errors = equation.errors(curve)
+            weigh = partial(self._weigh, equation.projection.remove(errors), errors)
+            self.latest = equation.moments.batch(weigh)
+            self._sums = self._sum(self.latest.instruments.columns)
+        sums = self._balanced_sums() if is_last and self.unscreened else self._sums
+        return Weighted(sums, self.latest.variance, is_last)
+
+    def _weigh(self, residuals: Columns, errors: Columns | None) -> _Weighting:
+        equation, (instruments, record) = self.equation, self.stage.select()
+        variance = moment_variance(equation, instruments, residuals, errors)
+        rho = np.zeros(equation.n_treatments)
+        if self.guarded:
             rho = rho if errors is None else error_correlations(equation, record, residuals)
             # Without a slope of its own to widen afterwards, the curve trusts its moments less.
-            factors = np.ones(d) if has_slopes else widening(record.strength, rho, dof)
+            factors = np.ones(len(rho))
+            if not self.has_slopes:
+                factors = widening(record.strength, rho, equation.sandwich.dof)
             variance = discounted(equation, instruments.columns, variance, record.strength, factors)
         return _Weighting(instruments, record, residuals, variance, rho)
 
-    def summed(phi: Columns) -> Sums:
-        columns = moments.stack([phi, equation.projection.exogenous])
-        return moments.batch(partial(accumulate, equation, columns, priors, offset))
+    def _sum(self, phi: Columns) -> Sums:
+        equation = self.equation
+        columns = equation.moments.stack([phi, equation.projection.exogenous])
+        work = partial(accumulate, equation, columns, self.priors, self.offset)
+        return equation.moments.batch(work)
 
-    response, seen = equation.response, sample.response
-    weighting = moments.preview(partial(weigh, response, response if is_sampled else None))
-    sums = summed(weighting.instruments.columns)
-    for step in range(1, _MAX_ITERATIONS + 1):
-        solved = _solve_curve(equation, sums, weighting.variance, priors, linear)
-        curve = average(solved, equation, np.inf, max(negligible, 1e-3))[0]
-        errors = sample.errors(curve)
-        residuals = sample.projection.remove(errors)
-        moved, size = map(sample.moments.mean_square, (residuals - seen, residuals))
-        settled, seen = moved <= _SETTLED**2 * size, residuals
-        if not is_sampled:
-            last = settled or step == _MAX_ITERATIONS
-            weighting = weigh(residuals, errors if last else None)
-        elif not (last := settled and step > 1):
-            errors = equation.errors(curve)
-            weighting = moments.batch(partial(weigh, equation.projection.remove(errors), errors))
-            sums = summed(weighting.instruments.columns)
-        if last:
-            break
-
-    phi = weighting.instruments.columns
-    if unscreened and (q := phi.shape[1]):
-        balanced = _decorrelate(sample, phi, weighting.variance[:q, :q], weighting.residuals)
-        sums = summed(balanced)
-        sums.outcome[:q] += moments.inner(phi - balanced, weighting.residuals)
-    solved = solve(sums, weighting.variance, priors, linear)
-    posterior, table = average(solved, equation, dof, negligible)
-    if guarded and has_slopes:
-        strength = weighting.first_stage.strength
-        posterior = with_slope_errors(posterior, equation, strength, weighting.correlations)
-    return posterior, table, weighting.first_stage
+    def _balanced_sums(self) -> Sums:
+        phi, residuals = self.latest.instruments.columns, self.latest.residuals
+        if not (q := phi.shape[1]):
+            return self._sums
+        balanced = _decorrelate(self.stage.sample, phi, self.latest.variance[:q, :q], residuals)
+        sums = self._sum(balanced)
+        sums.outcome[:q] += self.equation.moments.inner(phi - balanced, residuals)
+        return sums
 
 
-def _solve_curve(
-    equation: Equation,
-    sums: Sums,
-    variance: Floats,
-    priors: Sequence[KernelPrior],
-    linear: LinearPrior,
-) -> list[Solved]:
-    """The instruments are orthogonal to the level and the controls, so those may be left out."""
-    if len(variance) < len(sums.outcome):
-        slopes = np.isin(np.arange(len(linear.free)), 1 + np.arange(equation.inputs.shape[1]))
-        sums, linear = sums.head(len(variance)), replace(linear, free=linear.free & slopes)
-    return solve(sums, variance, priors, linear)
-
-
-def linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) -> LinearPrior:
+def linear_prior(equation: Equation, trend: str, *, flat: bool) -> LinearPrior:
     """Flat, except for a very wide prior on the slopes that matters only when the data are mute."""
     d, p = equation.n_treatments, len(equation.control_scaling.center)
     modifiers = [False] * (equation.inputs.shape[1] - d)
@@ -139,7 +152,7 @@ def linear_prior(equation: Equation, trend: str, offset: float, *, flat: bool) -
             equation.moments.inner(equation.treatments, equation.treatments) / equation.moments.nobs
         )
         rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (SLOPE_PRIOR * equation.outcome_scale)
-    return LinearPrior(free, rows, offset)
+    return LinearPrior(free, rows, 0.0 if trend == "none" else equation.level)
 
 
 def _decorrelate(

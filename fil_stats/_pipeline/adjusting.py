@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from .._analysis import Analysis, AtMargin, OverRows
 from .._base.types import Floats
 from .._estimators.choose import choose_recipe
 from .._estimators.settings import Settings
@@ -27,45 +28,48 @@ def may_adjust(backend: Backend, settings: Settings) -> bool:
     )
 
 
-def fit_adjusted(backend: Backend, settings: Settings) -> Fit:
+def fit_adjusted(backend: Backend, settings: Settings) -> Analysis:
     """A learner may find new ways to the controls once the old are closed, hence the rounds."""
 
-    def fit_with(added: AddedControls, learner: Learner, refinements: int = 0) -> Fit:
+    def fit_with(added: AddedControls, learner: Learner, refinements: int = 0) -> Analysis:
         rng = np.random.default_rng(settings.seed)
         own = replace(backend, added=added, learner=learner, rng=rng, refinements=refinements)
-        return Fit(own.data, settings, choose_recipe(own, settings)(own, settings))
+        estimate = choose_recipe(own, settings)(own, settings)
+        return Analysis(Fit(own.data, settings, estimate), backend.runtime)
 
     added = backend.added
-    fit = plain = fit_with(added, backend.learner)
+    found = plain = fit_with(added, backend.learner)
     learner = after_plain = _learner_after(plain, backend.learner)
     for _ in range(_ROUNDS if may_adjust(backend, settings) else 0):
-        stage = fit.estimate.first_stage
+        stage = found.estimate.first_stage
         if not stage.strength.identified.any():
             break
-        residuals = fit.equation.projection.remove(fit.errors)
-        terms = select_terms(fit.equation, added, stage.instruments, residuals, backend.runtime)
+        residuals = found.rows.equation.projection.remove(found.rows.errors)
+        terms = select_terms(
+            found.rows.equation, added, stage.instruments, residuals, backend.runtime
+        )
         if not terms:
             break
         added = replace(added, terms=added.terms + terms)
-        fit = fit_with(added, learner)
-        learner = _learner_after(fit, learner)
-    fit = refine(fit, partial(fit_with, added, learner))
-    if added is backend.added or not fit.has_uncertainty:
-        return fit
+        found = fit_with(added, learner)
+        learner = _learner_after(found, learner)
+    found = refine(found, partial(fit_with, added, learner))
+    if added is backend.added or not found.fit.has_uncertainty:
+        return found
     plain = refine(plain, partial(fit_with, backend.added, after_plain))
-    return replace(
-        fit, sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(fit), strict=True)))
+    return found.with_parts(
+        sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(found), strict=True)))
     )
 
 
-def _learner_after(fit: Fit, learner: Learner) -> Learner:
+def _learner_after(found: Analysis, learner: Learner) -> Learner:
     """Networks that have lost once are not trained again."""
-    stage = fit.estimate.first_stage
+    stage = found.estimate.first_stage
     lost = any(map(is_network, stage.scores)) and not is_network(stage.learner)
     return replace(learner, networks=False) if lost and isinstance(learner, Auto) else learner
 
 
-def _answer(fit: Fit) -> tuple[float, Floats, Floats]:
-    both = fit.distribution(fit.effects), fit.at_margin(fit.margin)
+def _answer(found: Analysis) -> tuple[float, Floats, Floats]:
+    both = found.effect(OverRows()), found.effect(AtMargin())
     means, errors = np.hstack([[each.mean, each.deviation] for each in both])
-    return fit.estimate.first_stage.strength.f_statistics.min(), means, errors
+    return found.estimate.first_stage.strength.f_statistics.min(), means, errors

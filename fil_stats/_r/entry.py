@@ -94,7 +94,7 @@ def _reply(caught: list[warnings.WarningMessage], **parts: Any) -> bytearray:
 def _answer(request: dict[str, Any], callback: Callable[[bytearray], Any] | None) -> Any:
     arguments = dict(request["arguments"])
     if "key" in request:
-        arguments["fit"] = recall(request["key"], request.get("state"))
+        arguments["analysis"] = recall(request["key"], request.get("state"))
     if "learner" in arguments:
         arguments["learner"] = fitting.build_spec(arguments["learner"], callback)
     return _OPERATIONS[request["operation"]](**arguments)

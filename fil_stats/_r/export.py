@@ -6,21 +6,21 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
+from .._analysis import Analysis
 from .._base.wording import speaking_r
-from .._fit import Fit
 from .._r_session import session, wire
 from .._r_session.process import library_path_restored
 from .entry import PROTOCOL, serve
 from .report import report
 
 
-def to_r(fit: Fit) -> Any:
+def to_r(analysis: Analysis) -> Any:
     """An rpy2 list of class ``fil``."""
-    fit.require_rows("to_r()")
+    analysis.rows.require("to_r()")
     _connect()
     build = session.function("function(report) filstats:::new_fil(unserialize(report))")
     with speaking_r():
-        built = build(session.to_raw(wire.encode(report(fit))))
+        built = build(session.to_raw(wire.encode(report(analysis))))
     with library_path_restored():
         return import_module("rpy2.robjects").ListVector(built)
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._analysis import Analysis
 from .._base.types import Floats
-from .._fit import Fit
 from .._results.cautions import summary_cautions
 from .._results.coefficients import CoefficientTable
 from .._results.comparison import comparisons, first_stage_rows, linear_stages, robust_sets
@@ -23,39 +23,43 @@ _EAGER_ROWS = 100_000
 _USUAL_LEVELS = (0.9, 0.95, 0.99)
 
 
-def report(fit: Fit) -> dict[str, Any]:
-    results, slices, stage = CoefficientTable(fit), Slices(fit), report_first_stage(fit)
+def report(analysis: Analysis) -> dict[str, Any]:
+    results, slices, stage = (
+        CoefficientTable(analysis),
+        Slices(analysis),
+        report_first_stage(analysis),
+    )
     params = results.params
     stored = {name: value for name, value in vars(stage).items() if not name.startswith("_")}
     found = {
         "names": tuple(params.index),
         "coefficients": params.to_numpy(),
-        "fitted.values": fit.fitted,
-        "residuals": fit.data.outcome - fit.fitted,
+        "fitted.values": analysis.rows.fitted,
+        "residuals": analysis.rows.residuals,
         "nobs": results.nobs,
         "df.residual": float(results.df_resid),
         "sigma": np.sqrt(results.scale),
         "method": results.method,
         "cov_type": results.cov_type,
-        "seed": float(fit.settings.seed),
-        "description": dict(model_rows(fit)),
+        "seed": float(analysis.settings.seed),
+        "description": dict(model_rows(analysis)),
         "treatments": [{"name": v.name, "levels": v.levels} for v in slices.treatments],
-        "meanings": tuple(meaning(fit, variable) for variable in slices.treatments),
+        "meanings": tuple(meaning(analysis, variable) for variable in slices.treatments),
         "first_stage": {**stored, "scores": stage.scores.to_dict()},
         "added_controls": tuple(results.added_controls),
-        "grouping": grouping(fit),
-        "unidentified": np.flatnonzero(fit.unidentified(_ALPHA)) + 1,
-        "stored": deposit(fit),
+        "grouping": grouping(analysis),
+        "unidentified": np.flatnonzero(analysis.unidentified(_ALPHA)) + 1,
+        "stored": deposit(analysis),
     }
-    if fit.data.nobs <= _EAGER_ROWS:
-        found |= {"tests": tests(fit), "digest": digest(fit, _ALPHA)}
+    if analysis.data.nobs <= _EAGER_ROWS:
+        found |= {"tests": tests(analysis), "digest": digest(analysis, _ALPHA)}
     if results.has_uncertainty:
         weights = results.model_weights
         lengths = np.array(weights.pop("lengthscale").tolist()).reshape(len(weights), -1)
         found |= {
             "vcov": results.cov_params().to_numpy(),
             "pvalues": results.pvalues.to_numpy(),
-            "intervals": {f"{level:g}": confint(fit, 1 - level) for level in _USUAL_LEVELS},
+            "intervals": {f"{level:g}": confint(analysis, 1 - level) for level in _USUAL_LEVELS},
             "log_marginal_likelihood": results.log_marginal_likelihood,
             "model_weights": weights,
             "lengthscales": lengths,
@@ -63,25 +67,27 @@ def report(fit: Fit) -> dict[str, Any]:
     return found
 
 
-def grouping(fit: Fit) -> dict[str, dict[str, int]]:
+def grouping(analysis: Analysis) -> dict[str, dict[str, int]]:
     """The number of levels of each absorbed factor, and of each way of clustering."""
     return {
-        "absorbed": dict(zip(fit.data.names.absorbed, fit.absorbed_levels, strict=True)),
-        "clusters": fit.dependence.clusters(fit.data, fit.units),
+        "absorbed": dict(
+            zip(analysis.data.names.absorbed, analysis.totals.absorbed_levels, strict=True)
+        ),
+        "clusters": analysis.fit.dependence.clusters(analysis.data, analysis.totals.counted),
     }
 
 
-def tests(fit: Fit) -> dict[str, Any]:
-    return {name: asdict(test) for name, test in fit.tests.items()}
+def tests(analysis: Analysis) -> dict[str, Any]:
+    return {name: asdict(test) for name, test in analysis.tests.items()}
 
 
-def confint(fit: Fit, alpha: float) -> Floats:
-    return CoefficientTable(fit).conf_int(alpha).to_numpy()
+def confint(analysis: Analysis, alpha: float) -> Floats:
+    return CoefficientTable(analysis).conf_int(alpha).to_numpy()
 
 
-def linear(fit: Fit) -> dict[str, Any]:
+def linear(analysis: Analysis) -> dict[str, Any]:
     """The parts of the first stage that come from linear regressions."""
-    stage = report_first_stage(fit)
+    stage = report_first_stage(analysis)
     several = ["treatment"] * (stage.coefficients.index.nlevels > 1)
     return {
         "effective_f": stage.effective_f,
@@ -91,23 +97,23 @@ def linear(fit: Fit) -> dict[str, Any]:
     }
 
 
-def digest(fit: Fit, alpha: float) -> dict[str, Any]:
+def digest(analysis: Analysis, alpha: float) -> dict[str, Any]:
     """The parts of the summary that depend on its level, or are slow for a large fit."""
-    folded, hidden = folded_dummies(fit)
+    folded, hidden = folded_dummies(analysis)
     return {
         "curves": {
             c.treatment.name: {"table": c.table, "held": c.held}
-            for c in curve_tables(fit, Slices(fit), alpha)
+            for c in curve_tables(analysis, Slices(analysis), alpha)
         },
         "comparisons": {
             c.treatment: {"table": c.table.reset_index(names="label"), "notes": tuple(c.notes)}
-            for c in comparisons(fit, alpha)
+            for c in comparisons(analysis, alpha)
         },
-        "unidentified": np.flatnonzero(fit.unidentified(alpha)) + 1,
+        "unidentified": np.flatnonzero(analysis.unidentified(alpha)) + 1,
         "folded": {"rows": np.flatnonzero(folded) + 1, "notes": tuple(hidden)},
-        "strength": dict(first_stage_rows(fit)),
-        "linear": linear(fit),
-        "lists_stages": linear_stages(fit) is not None,
-        "anderson_rubin": tuple(map(str, robust_sets(fit, alpha))) or None,
-        "notes": tuple(summary_cautions(fit, alpha)),
+        "strength": dict(first_stage_rows(analysis)),
+        "linear": linear(analysis),
+        "lists_stages": linear_stages(analysis) is not None,
+        "anderson_rubin": tuple(map(str, robust_sets(analysis, alpha))) or None,
+        "notes": tuple(summary_cautions(analysis, alpha)),
     }

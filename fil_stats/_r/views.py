@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis import Analysis
 from .._base.types import Floats
-from .._fit import Fit
 from .._results.results import Results
 
 
-def view(fit: Fit, **options: Any) -> dict[str, Any]:
+def view(analysis: Analysis, **options: Any) -> dict[str, Any]:
     """A table of ``estimates``, a ``reference`` to set them against, and the labels."""
     from matplotlib.figure import Figure
 
-    ax = Results(fit).plot(**options, ax=Figure().add_subplot())
+    ax = Results(analysis).plot(**options, ax=Figure().add_subplot())
     parts: dict[str | None, list[Any]] = {}
     for artist in (*ax.lines, *ax.collections):
         parts.setdefault(artist.get_gid(), []).append(artist)

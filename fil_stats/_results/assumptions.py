@@ -4,29 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from .._fit import Fit
+from .._analysis import Analysis
 from .._inference.control_checks import DOUBT
 from .._inference.hypothesis import describe_pvalue
 from .._inference.shape import LEVEL
 
 
-def list_assumptions(fit: Fit) -> list[str]:
-    assumed = ["a first-stage error independent of the instruments"] * (fit.control is not None)
-    shapes = " and ".join(fit.settings.shape)
+def list_assumptions(analysis: Analysis) -> list[str]:
+    assumed = ["a first-stage error independent of the instruments"] * (
+        analysis.fit.control is not None
+    )
+    shapes = " and ".join(analysis.settings.shape)
     return assumed + [f"a curve that is {shapes}"] * bool(shapes)
 
 
-def contradictions(fit: Fit) -> Iterator[str]:
+def contradictions(analysis: Analysis) -> Iterator[str]:
     """A sentence for each check that fails."""
-    if fit.shaped is not None and (test := fit.own_shape_test).pvalue < LEVEL:
+    if analysis.fit.shaped is not None and (test := analysis.own_shape_test).pvalue < LEVEL:
         yield (
             f"The data contradict the assumption that {test.null} (shape test "
             f"{describe_pvalue(test.pvalue)}). The estimates and intervals hold to it regardless, "
             "so do not report them; fit without shape."
         )
-    if (control := fit.control) is None:
+    if (control := analysis.fit.control) is None:
         return
-    name, advice = fit.data.names.treatments[0], "Report the default method's curve instead."
+    name, advice = analysis.data.names.treatments[0], "Report the default method's curve instead."
     if (test := control.tests["independence"]).pvalue < DOUBT:
         yield (
             f"The control function's assumption fails: the instruments change the distribution of "
@@ -50,10 +52,10 @@ def contradictions(fit: Fit) -> Iterator[str]:
         )
 
 
-def untested(fit: Fit) -> Iterator[str]:
+def untested(analysis: Analysis) -> Iterator[str]:
     """What must be taken on trust."""
-    if (control := fit.control) is not None:
-        name = fit.data.names.treatments[0]
+    if (control := analysis.fit.control) is not None:
+        name = analysis.data.names.treatments[0]
         spread = (
             f" They do change the spread of {name}, as they would then." * control.spread_varies
         )
@@ -62,9 +64,9 @@ def untested(fit: Fit) -> Iterator[str]:
             f"check only in part. It fails if the instruments' effect on {name} varies with a "
             f"confounder.{spread}"
         )
-    if fit.shaped is not None:
+    if analysis.fit.shaped is not None:
         yield (
-            f"The curve is {' and '.join(fit.settings.shape)} by assumption, so that is no "
+            f"The curve is {' and '.join(analysis.settings.shape)} by assumption, so that is no "
             "finding. The linear estimates and the effect at the instruments' margin do not "
             "assume it."
         )

@@ -9,6 +9,7 @@ from itertools import permutations
 import numpy as np
 from scipy.special import stdtrit
 
+from .._analysis import Analysis
 from .._base.warnings import (
     AssumptionWarning,
     FilStatsWarning,
@@ -17,7 +18,6 @@ from .._base.warnings import (
 )
 from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
-from .._fit import Fit
 from .._gp.support import is_saturated
 from .._inference.effects import two_values
 from .._inference.hypothesis import describe_pvalue
@@ -43,7 +43,7 @@ class Caution:
     category: type[Warning] | None = None
 
 
-def list_cautions(fit: Fit) -> list[Caution]:
+def list_cautions(analysis: Analysis) -> list[Caution]:
     checks = (
         _weakness,
         _tied_treatments,
@@ -58,20 +58,20 @@ def list_cautions(fit: Fit) -> list[Caution]:
         _modified,
         _paper_scale,
     )
-    return [caution for check in checks for caution in check(fit)]
+    return [caution for check in checks for caution in check(analysis)]
 
 
-def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
+def summary_cautions(analysis: Analysis, alpha: float) -> Iterator[str]:
     """Those of `list_cautions`, then what the tests and the handling of the data add."""
-    data, overid = fit.data, fit.test("overid")
-    yield from (caution.message for caution in list_cautions(fit))
+    data, overid = analysis.data, analysis.test("overid")
+    yield from (caution.message for caution in list_cautions(analysis))
     if overid.applies and overid.pvalue < alpha:
         yield (
             "The over-identification test rejects: the instruments do not agree on one curve. One "
             "of them may be invalid, or the effect may differ among the rows that they move. "
             "Intervals do not allow for either."
         )
-    if fit.has_uncertainty and (margin := fit.margin) is not None:
+    if analysis.fit.has_uncertainty and (margin := analysis.margin) is not None:
         gaps = np.abs(margin.of_curve - margin.estimates) / np.linalg.norm(margin.root, axis=1)
         if gaps[j := int(gaps.argmax())] > stdtrit(margin.dof, 1 - alpha / 2):
             yield (
@@ -80,10 +80,10 @@ def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
                 f"direct estimate is {margin.estimates[j]:.4g}. Trust the effect at the margin, "
                 "and not the curve or its average over all rows."
             )
-    if not fit.has_uncertainty:
+    if not analysis.fit.has_uncertainty:
         yield "This is a point estimate, with no intervals. method='crossfit' gives them."
     if data.n_missing:
-        share = data.n_missing / (fit.nobs + data.n_missing + data.n_zero_weight)
+        share = data.n_missing / (analysis.fit.nobs + data.n_missing + data.n_zero_weight)
         yield (
             f"Dropped {counted(data.n_missing, 'row')} ({100 * share:.3g}%) for missing values. "
             "The results describe the rest, and may be biased if what is missing depends on the "
@@ -91,24 +91,24 @@ def summary_cautions(fit: Fit, alpha: float) -> Iterator[str]:
         )
     if data.n_zero_weight:
         yield f"Left out {counted(data.n_zero_weight, 'row')} with zero weight."
-    if data.nobs < fit.nobs:
+    if data.nobs < analysis.fit.nobs:
         yield (
             f"Estimates and intervals use all the rows. A sample of {data.nobs:,} trained the "
             "learner, set the constants of any transforms, showed which columns are redundant, and "
             "gave the quantiles above."
         )
     yield from data.notes
-    yield from untested(fit)
+    yield from untested(analysis)
     yield _VALIDITY
 
 
-def _weakness(fit: Fit) -> Iterator[Caution]:
-    strength = fit.estimate.first_stage.strength
+def _weakness(analysis: Analysis) -> Iterator[Caution]:
+    strength = analysis.estimate.first_stage.strength
     if not strength.is_weak:
         return
-    treatments, has_set = fit.data.names.treatments, fit.has_robust_set
+    treatments, has_set = analysis.data.names.treatments, analysis.has_robust_set
     moved = repr(treatments[0]) if len(treatments) == 1 else "some combination of the treatments"
-    if fit.estimate.estimator != "default":
+    if analysis.estimate.estimator != "default":
         advice = "The estimate is pulled toward ordinary regression and its interval is too narrow."
         advice += " Report anderson_rubin() instead." * has_set
     elif strength.is_identified:
@@ -119,14 +119,14 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
             "The data do not bound the effect, so it is not identified: any number given for it "
             "comes from the prior."
         )
-    if fit.data.instruments.ndim == 2 and (count := fit.data.instruments.shape[1]) < len(
+    if analysis.data.instruments.ndim == 2 and (count := analysis.data.instruments.shape[1]) < len(
         treatments
     ):
         advice += (
             f" There are {len(treatments)} treatments ({abbreviate(treatments)}) and only "
             f"{counted(count, 'instrument')}. In y ~ x + w | z + w, a control goes on both sides."
         )
-    if not strength.is_identified and fit.estimate.has_added_controls:
+    if not strength.is_identified and analysis.estimate.has_added_controls:
         advice += " What the controls predict, nonlinearly too, does not count as an instrument."
     yield Caution(
         f"The instruments are weak: they barely move {moved} (first-stage F = "
@@ -135,13 +135,13 @@ def _weakness(fit: Fit) -> Iterator[Caution]:
     )
 
 
-def _tied_treatments(fit: Fit) -> Iterator[Caution]:
+def _tied_treatments(analysis: Analysis) -> Iterator[Caution]:
     """Chatterjee's correlation of a column with a smooth function of it is 1 - O(1 / rows)."""
-    if fit.data.treatment.shape[1] == 1:
+    if analysis.data.treatment.shape[1] == 1:
         return
     from scipy.stats import chatterjeexi
 
-    x, names = fit.data.treatment[:_TIED_ROWS].T, fit.data.names.treatments
+    x, names = analysis.data.treatment[:_TIED_ROWS].T, analysis.data.names.treatments
     order = np.random.default_rng(0).permutation(x.shape[1])
     for a, b in permutations(range(len(x)), 2):
         # A switch can be read from its own interaction, and has no bend to miss.
@@ -153,22 +153,22 @@ def _tied_treatments(fit: Fit) -> Iterator[Caution]:
                 f"move one and hold the other fixed, so they miss the bend. Drop {names[b]!r}: "
                 "the default curve bends by itself.",
                 # In two-stage least squares, each coefficient still has its usual meaning.
-                None if fit.is_two_stage else FilStatsWarning,
+                None if analysis.fit.is_two_stage else FilStatsWarning,
             )
             return
 
 
-def _contradictions(fit: Fit) -> Iterator[Caution]:
-    return (Caution(message, AssumptionWarning) for message in contradictions(fit))
+def _contradictions(analysis: Analysis) -> Iterator[Caution]:
+    return (Caution(message, AssumptionWarning) for message in contradictions(analysis))
 
 
-def _lack_of_fit(fit: Fit) -> Iterator[Caution]:
-    if not fits_badly(test := fit.test("lack_of_fit")):
+def _lack_of_fit(analysis: Analysis) -> Iterator[Caution]:
+    if not fits_badly(test := analysis.test("lack_of_fit")):
         return
     advice = "An instrument may be invalid, or the curve may have a jump or other fine detail."
-    if fit.settings.is_linear:
+    if analysis.settings.is_linear:
         advice = "The curve may not be a line, or an instrument may be invalid."
-    elif fit.settings.kernels is not None:
+    elif analysis.settings.kernels is not None:
         advice = (
             "The kernel may be too smooth, so try the default; or an instrument may be invalid."
         )
@@ -177,14 +177,14 @@ def _lack_of_fit(fit: Fit) -> Iterator[Caution]:
         f"{describe_pvalue(test.pvalue)}), and intervals do not "
         f"allow for that. {advice}",
         # Two-stage least squares still estimates the slope at the instruments' margin.
-        None if fit.estimate.estimator == "2sls" else LackOfFitWarning,
+        None if analysis.estimate.estimator == "2sls" else LackOfFitWarning,
     )
 
 
-def _added_terms(fit: Fit) -> Iterator[Caution]:
-    if (change := fit.sensitivity) is None:
+def _added_terms(analysis: Analysis) -> Iterator[Caution]:
+    if (change := analysis.fit.sensitivity) is None:
         return
-    (before, after), names = change.f_statistics, fit.data.names.treatments
+    (before, after), names = change.f_statistics, analysis.data.names.treatments
     shifts = np.abs(np.diff(change.estimates, axis=0)[0]) / change.errors.min(axis=0).clip(1e-300)
     if after > before / 2 and shifts.max() < 1:
         return
@@ -195,21 +195,21 @@ def _added_terms(fit: Fit) -> Iterator[Caution]:
 
     def answer(row: int) -> str:
         effect = f"{change.estimates[row, j]:.4g} (std err {change.errors[row, j]:.3g})"
-        is_known = row == 0 or not fit.unidentified(0.05)[j % len(names)]
+        is_known = row == 0 or not analysis.unidentified(0.05)[j % len(names)]
         strength = f"the first-stage F is {change.f_statistics[row]:,.1f}"
         return f"{effect if is_known else 'not identified'} and {strength}"
 
-    sampled = " Both are from the sample." * (fit.data.nobs < fit.nobs)
+    sampled = " Both are from the sample." * (analysis.data.nobs < analysis.fit.nobs)
     yield Caution(
-        f"The added terms of the controls ({abbreviate(added_controls(fit))}) change the answer. "
-        f"With them, the effect {subject} is {answer(1)}. With adjust='linear' it is {answer(0)}."
-        f"{sampled} The terms predict the instruments and also the outcome or the treatment, so "
-        "the second answer holds only if the controls truly act linearly."
+        f"The added terms of the controls ({abbreviate(added_controls(analysis))}) change the "
+        f"answer. With them, the effect {subject} is {answer(1)}. With adjust='linear' it is "
+        f"{answer(0)}.{sampled} The terms predict the instruments and also the outcome or the "
+        "treatment, so the second answer holds only if the controls truly act linearly."
     )
 
 
-def _nesting(fit: Fit) -> Iterator[Caution]:
-    if fit.estimate.first_stage.nested:
+def _nesting(analysis: Analysis) -> Iterator[Caution]:
+    if analysis.estimate.first_stage.nested:
         yield Caution(
             "The instruments are nested in the clusters, as a judge's dummy is in the judge, so "
             "each row's first stage leaves out that row and not its cluster. This assumes that "
@@ -218,13 +218,13 @@ def _nesting(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _dependence(fit: Fit) -> Iterator[Caution]:
-    if (message := fit.dependence.caution(fit.units)) is not None:
+def _dependence(analysis: Analysis) -> Iterator[Caution]:
+    if (message := analysis.fit.dependence.caution(analysis.totals.counted)) is not None:
         yield Caution(message, FilStatsWarning)
 
 
-def _splitting(fit: Fit) -> Iterator[Caution]:
-    if fit.estimate.first_stage.may_overfit:
+def _splitting(analysis: Analysis) -> Iterator[Caution]:
+    if analysis.estimate.first_stage.may_overfit:
         yield Caution(
             "With folds=1 the learner predicts the rows that it was trained on. Any overfitting "
             "pulls the estimate toward ordinary regression and overstates the first stage. Use "
@@ -233,20 +233,26 @@ def _splitting(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def has_prior_shape(fit: Fit) -> bool:
+def has_prior_shape(analysis: Analysis) -> bool:
     """Whether the curve may bend, though the instruments identify no more than its slope."""
-    stage, treatment = fit.estimate.first_stage, fit.data.treatment
-    if fit.settings.is_linear or not stage.strength.is_identified or is_saturated(treatment):
+    stage, treatment = analysis.estimate.first_stage, analysis.data.treatment
+    if analysis.settings.is_linear or not stage.strength.is_identified or is_saturated(treatment):
         return False
-    if fit.control is not None:
+    if analysis.fit.control is not None:
         return False
     return bool(stage.instruments.shape[1] <= treatment.shape[1])
 
 
-def _shape(fit: Fit) -> Iterator[Caution]:
-    if has_prior_shape(fit):
-        can_assume = len(fit.steps) == 1 and fit.data.modifiers is None and fit.totals is None
-        options = "" if fit.shaped else "shape= (increasing, decreasing, convex or concave) or "
+def _shape(analysis: Analysis) -> Iterator[Caution]:
+    if has_prior_shape(analysis):
+        can_assume = (
+            len(analysis.rows.steps) == 1
+            and analysis.data.modifiers is None
+            and analysis.fit.totals is None
+        )
+        options = (
+            "" if analysis.fit.shaped else "shape= (increasing, decreasing, convex or concave) or "
+        )
         yield Caution(
             "The data identify a slope, not a shape: the instruments shift the treatment in one "
             "way only. Any bend in the curve, and its uncertainty, comes from the prior."
@@ -255,10 +261,10 @@ def _shape(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _rank(fit: Fit) -> Iterator[Caution]:
-    models = fit.models
+def _rank(analysis: Analysis) -> Iterator[Caution]:
+    models = analysis.fit.models
     error = float(models.weights @ models.factor_errors)
-    if fit.settings.kernels is not None and error > _COARSE_FACTOR:
+    if analysis.settings.kernels is not None and error > _COARSE_FACTOR:
         yield Caution(
             f"The kernel is too rough for a factor of rank {models.ranks.max():.0f}, which leaves "
             f"out up to {error:.0%} of its variance. Give a longer lengthscale.",
@@ -266,8 +272,8 @@ def _rank(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _modified(fit: Fit) -> Iterator[Caution]:
-    if fit.data.modifiers is not None and fit.has_uncertainty:
+def _modified(analysis: Analysis) -> Iterator[Caution]:
+    if analysis.data.modifiers is not None and analysis.fit.has_uncertainty:
         yield Caution(
             "The first-stage F is for all rows together. If the instruments hardly move the "
             "treatment at some values of the modifiers, the slope there is extrapolated, and its "
@@ -275,8 +281,8 @@ def _modified(fit: Fit) -> Iterator[Caution]:
         )
 
 
-def _paper_scale(fit: Fit) -> Iterator[Caution]:
-    if fit.settings.method == "paper" and fit.has_uncertainty:
+def _paper_scale(analysis: Analysis) -> Iterator[Caution]:
+    if analysis.settings.method == "paper" and analysis.fit.has_uncertainty:
         yield Caution(
             "The paper's method scales its intervals by the outcome's variance given the "
             "instruments. They are too narrow when the effect and the confounding have opposite "

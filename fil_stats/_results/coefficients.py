@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from .._analysis import Analysis
 from .._base.options import check_alpha
 from .._base.types import Floats
 from .._base.wording import Phrase
 from .._first_stage.controls import AddedControls
-from .._fit import NOT_STORED, Fit
+from .._fit import NOT_STORED
 from .._gp.calibration import AnyPosterior
 from .._inference.effects import point_coefficients
 from .._inference.intervals import EffectDistribution
@@ -20,8 +21,8 @@ from .first_stage import FirstStage, report_first_stage
 class CoefficientTable:
     """The treatments' average effects and the controls' coefficients, with their uncertainty."""
 
-    def __init__(self, fit: Fit) -> None:
-        self._fit = fit
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._fit = analysis, analysis.fit
 
     @property
     def nobs(self) -> int:
@@ -46,13 +47,13 @@ class CoefficientTable:
     @property
     def scale(self) -> float:
         """The variance of the structural error."""
-        fit, data = self._fit, self._fit.data
-        if fit.totals is None:
-            mean_square = float(np.average((data.outcome - fit.fitted) ** 2, weights=data.weights))
-        else:
-            mean_square = fit.totals.mean_square
-        parameters = 1 + len(fit.names) + sum(count - 1 for count in fit.absorbed_levels)
-        return mean_square * fit.nobs / max(fit.nobs - parameters, 1)
+        analysis, mean_square = self._analysis, self._analysis.totals.mean_square
+        parameters = (
+            1
+            + len(analysis.fit.names)
+            + sum(count - 1 for count in analysis.totals.absorbed_levels)
+        )
+        return mean_square * analysis.fit.nobs / max(analysis.fit.nobs - parameters, 1)
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -60,13 +61,13 @@ class CoefficientTable:
 
         It compares kernels that share learned instruments, not separate fits.
         """
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         return self._fit.models.log_marginal
 
     @property
     def model_weights(self) -> pd.DataFrame:
         """The candidate kernels, in the data's units, with their weights, heaviest first."""
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         models = self._fit.models
         weights = models.weights
         if not self._fit.settings.average:
@@ -91,7 +92,7 @@ class CoefficientTable:
     @property
     def added_controls(self) -> list[str]:
         """The nonlinear terms of the controls that were added, such as ``spline(age)``."""
-        return added_controls(self._fit)
+        return added_controls(self._analysis)
 
     def compare(self, alpha: float = 0.05) -> pd.DataFrame:
         """The effect in `params` beside linear estimates, which use the controls as written.
@@ -101,7 +102,7 @@ class CoefficientTable:
         and ``upper``. Instruments that are images, or too many, leave ``2sls`` without numbers.
         """
         alpha, names = check_alpha(alpha), self._fit.data.names.treatments
-        if (regressions := self._fit.regressions) is None:
+        if (regressions := self._analysis.totals.regressions) is None:
             raise ValueError(f"compare() is not available: {NOT_STORED} from an earlier release")
         tables = {name: each.table(names, alpha) for name, each in regressions.slopes.items()}
         curve = tables["ols"] * np.nan
@@ -113,7 +114,7 @@ class CoefficientTable:
                 self.conf_int(alpha)[: len(names)],
             )
         # A slope is per unit, and the effect of a two-valued treatment is that of its whole step.
-        steps = np.array(self._fit.steps)[:, None]
+        steps = np.array(self._analysis.rows.steps)[:, None]
         table = pd.concat(
             {name: t * steps for name, t in tables.items()} | {"curve": curve}
         ).swaplevel()
@@ -122,7 +123,7 @@ class CoefficientTable:
     @property
     def first_stage(self) -> FirstStage:
         """The instruments' strength, and how the learners compared."""
-        return report_first_stage(self._fit)
+        return report_first_stage(self._analysis)
 
     @property
     def has_uncertainty(self) -> bool:
@@ -137,13 +138,15 @@ class CoefficientTable:
         """
         curve = self._fit.estimate.curve
         if isinstance(curve, VaryingCurve):
-            return self._by_name(point_coefficients(curve, self._fit.points.inputs, self._fit.data))
+            return self._by_name(
+                point_coefficients(curve, self._analysis.rows.points.inputs, self._fit.data)
+            )
         return self._by_name(self._coefficients.mean)
 
     @property
     def bse(self) -> pd.Series:
         """The posterior standard deviations of `params`."""
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         return self._by_name(self._coefficients.deviation)
 
     @property
@@ -154,7 +157,7 @@ class CoefficientTable:
     @property
     def pvalues(self) -> pd.Series:
         """For each of `params`, the ``alpha`` at which `conf_int` touches zero."""
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         return self._by_name(self._coefficients.pvalue())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -162,13 +165,13 @@ class CoefficientTable:
 
         An effect that the instruments do not bound has infinite ends.
         """
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         return pd.DataFrame(self._coefficients.interval(check_alpha(alpha)), index=self._fit.names)
 
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance of `params`."""
-        require_uncertainty(self._fit)
-        covariance = self._posterior.covariance(self._fit.coefficients)
+        require_uncertainty(self._analysis)
+        covariance = self._posterior.covariance(self._analysis.coefficients)
         return pd.DataFrame(covariance, index=self._fit.names, columns=self._fit.names)
 
     @property
@@ -177,23 +180,24 @@ class CoefficientTable:
 
     @property
     def _coefficients(self) -> EffectDistribution:
-        return self._fit.coefficient_distribution
+        return self._analysis.coefficient_distribution
 
     def _by_name(self, values: Floats) -> pd.Series:
         return pd.Series(values, index=self._fit.names)
 
 
-def require_uncertainty(fit: Fit) -> None:
-    if not fit.has_uncertainty:
+def require_uncertainty(analysis: Analysis) -> None:
+    if not analysis.fit.has_uncertainty:
         raise ValueError(
-            f"method={fit.settings.method!r} gives a point estimate here, with no uncertainty; use "
-            f"predict() and {Phrase('params', 'coef()')}, or fit with method='crossfit'"
+            f"method={analysis.settings.method!r} gives a point estimate here, with no "
+            f"uncertainty; use predict() and {Phrase('params', 'coef()')}, or fit with "
+            "method='crossfit'"
         )
 
 
-def added_controls(fit: Fit) -> list[str]:
-    added = fit.estimate.first_stage.added
+def added_controls(analysis: Analysis) -> list[str]:
+    added = analysis.estimate.first_stage.added
     if isinstance(added, AddedControls):
-        return added.names(fit.data.names.controls)
-    is_unnamed = added.shape[1] and fit.data.modifiers is None
+        return added.names(analysis.data.names.controls)
+    is_unnamed = added.shape[1] and analysis.data.modifiers is None
     return [f"{added.shape[1]} columns that an earlier release did not name"] if is_unnamed else []

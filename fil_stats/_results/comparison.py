@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._analysis import Analysis, AtMargin
 from .._base.types import Floats
 from .._base.wording import Phrase
 from .._data.columns import counted
 from .._first_stage.strength import WEAK_F
-from .._fit import Fit
 from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.intervals import HELD_F
 from .._inference.regressions import Regression
@@ -33,33 +33,38 @@ class Comparison:
     notes: list[str]
 
 
-def comparisons(fit: Fit, alpha: float) -> Iterator[Comparison]:
-    if fit.regressions is None or not fit.has_uncertainty:
+def comparisons(analysis: Analysis, alpha: float) -> Iterator[Comparison]:
+    if analysis.totals.regressions is None or not analysis.fit.has_uncertainty:
         return
-    names, unidentified = fit.data.names.treatments, fit.unidentified(alpha)
-    compared, margin = CoefficientTable(fit).compare(alpha), fit.at_margin(fit.margin)
+    names, unidentified = analysis.data.names.treatments, analysis.unidentified(alpha)
+    compared, margin = CoefficientTable(analysis).compare(alpha), analysis.effect(AtMargin())
     at_margin = np.column_stack([margin.mean, margin.deviation, margin.interval(alpha)])
     for j, name in enumerate(names):
         own = compared.loc[[name]].droplevel(0) if len(names) > 1 else compared
         table = own.drop("curve").dropna().rename(_LINEAR)
-        notes = ["The linear estimates use the controls as written."] * bool(added_controls(fit))
-        if fit.margin is not None:
+        notes = ["The linear estimates use the controls as written."] * bool(
+            added_controls(analysis)
+        )
+        if analysis.margin is not None:
             table.loc["At the instruments' margin"] = at_margin[j]
-            notes += _margin_notes(fit, j, own.loc["2sls"].to_numpy(), at_margin[j])
-        if not fit.is_two_stage:
-            is_step = fit.treatment_values[j] is not None
+            notes += _margin_notes(analysis, j, own.loc["2sls"].to_numpy(), at_margin[j])
+        if not analysis.fit.is_two_stage:
+            is_step = analysis.rows.treatment_values[j] is not None
             table.loc["Curve: compliers" if is_step else "Curve: average over all rows"] = own.loc[
                 "curve"
             ].to_numpy()
         if unidentified[j]:
             table.iloc[1:] = np.nan
-        elif fit.estimate.first_stage.strength.is_weak and "2sls" in fit.regressions.slopes:
+        elif (
+            analysis.estimate.first_stage.strength.is_weak
+            and "2sls" in analysis.totals.regressions.slopes
+        ):
             notes.append("The linear intervals make no allowance for weak instruments.")
         yield Comparison(name, table, [] if unidentified[j] else notes)
 
 
-def _margin_notes(fit: Fit, j: int, usual: Floats, margin: Floats) -> Iterator[str]:
-    if fit.treatment_values[j] is None:
+def _margin_notes(analysis: Analysis, j: int, usual: Floats, margin: Floats) -> Iterator[str]:
+    if analysis.rows.treatment_values[j] is None:
         yield (
             "The margin weights the slope by where the instruments move the treatment. The average "
             "over all rows also covers places where they do not, and there it leans on the prior."
@@ -67,25 +72,28 @@ def _margin_notes(fit: Fit, j: int, usual: Floats, margin: Floats) -> Iterator[s
     is_wider = np.ptp(margin[2:]) > 1.25 * np.ptp(usual[2:])
     if not (abs(margin[0] - usual[0]) > usual[1] or is_wider):
         return
-    stage, causes = fit.estimate.first_stage, []
-    if (change := fit.sensitivity) is not None:
-        plain = change.estimates[0, len(fit.steps) + j], change.errors[0, len(fit.steps) + j]
+    stage, causes = analysis.estimate.first_stage, []
+    if (change := analysis.fit.sensitivity) is not None:
+        plain = (
+            change.estimates[0, len(analysis.rows.steps) + j],
+            change.errors[0, len(analysis.rows.steps) + j],
+        )
         causes.append(
             "has the added terms, without which it is {:.4g} (std err {:.3g})".format(*plain)
         )
-    if fit.margin is not None and fit.margin.is_learned:
+    if analysis.margin is not None and analysis.margin.is_learned:
         causes.append("uses learned instruments, which weight the rows in another way")
     if (weakest := stage.strength.f_statistics.min()) < 10 * WEAK_F:
         causes.append(f"allows for the error in a first stage of F = {weakest:.1f}")
-    if fit.dependence.has_safer_form:
+    if analysis.fit.dependence.has_safer_form:
         causes.append("uses a safer form of the covariance")
     if causes:
         yield f"The margin differs from two-stage least squares in that it {'; and '.join(causes)}."
 
 
-def first_stage_rows(fit: Fit) -> Iterator[tuple[str, str]]:
+def first_stage_rows(analysis: Analysis) -> Iterator[tuple[str, str]]:
     """The usual F statistics, and then the one that decides whether the fit is weak."""
-    stage, names = report_first_stage(fit), fit.data.names
+    stage, names = report_first_stage(analysis), analysis.data.names
     usual = stage.by_treatment
     is_usual = not stage.out_of_fold and bool(np.isclose(usual.min(), stage.f_statistic, 1e-2))
     weak = "weak; " * stage.is_weak
@@ -101,7 +109,7 @@ def first_stage_rows(fit: Fit) -> Iterator[tuple[str, str]]:
     if not is_usual:
         kind = "of the learned prediction, out of fold, as a single instrument"
         if not stage.out_of_fold:
-            kind = "in sample" + ", given the added terms" * fit.estimate.has_added_controls
+            kind = "in sample" + ", given the added terms" * analysis.estimate.has_added_controls
         kind += ", for the combination of treatments that is moved least" * (len(usual) > 1)
         yield "This fit's strength:", f"{stage.f_statistic:,.2f} ({weak}{kind})"
     yield "Partial R-squared:", f"{stage.r_squared:.3g}"
@@ -110,17 +118,24 @@ def first_stage_rows(fit: Fit) -> Iterator[tuple[str, str]]:
         yield "Linear stages:", f"see {where}"
 
 
-def linear_stages(fit: Fit) -> tuple[Sequence[str], Regression] | None:
+def linear_stages(analysis: Analysis) -> tuple[Sequence[str], Regression] | None:
     """What was regressed on the instruments, and the regressions, if there are few instruments."""
-    names, stages = fit.data.names, None if fit.regressions is None else fit.regressions.stages
+    names, stages = (
+        analysis.data.names,
+        None if analysis.totals.regressions is None else analysis.totals.regressions.stages,
+    )
     if stages is None or len(names.instruments) > _LISTED_INSTRUMENTS:
         return None
     return [*names.treatments, names.outcome], stages.coefficients
 
 
-def robust_sets(fit: Fit, alpha: float) -> list[ConfidenceSet]:
+def robust_sets(analysis: Analysis, alpha: float) -> list[ConfidenceSet]:
     """Each treatment's Anderson-Rubin set, if the instruments are weak or nearly so."""
-    weakest = fit.estimate.first_stage.strength.f_statistics.min()
-    limit = HELD_F if fit.estimate.follows_robust_set else WEAK_F
-    is_shown = weakest <= limit or fit.unidentified(alpha).any()
-    return [fit.anderson_rubin(alpha, j) for j in range(len(fit.steps))] if is_shown else []
+    weakest = analysis.estimate.first_stage.strength.f_statistics.min()
+    limit = HELD_F if analysis.estimate.follows_robust_set else WEAK_F
+    is_shown = weakest <= limit or analysis.unidentified(alpha).any()
+    return (
+        [analysis.anderson_rubin(alpha, j) for j in range(len(analysis.rows.steps))]
+        if is_shown
+        else []
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._fit import Fit
+from .._analysis import Analysis
 from .._inference.anderson_rubin import ConfidenceSet
 from .._inference.hypothesis import HypothesisTest, describe_pvalue, name_statistic
 from .cautions import summary_cautions
@@ -19,13 +19,13 @@ _TESTS = {
 }
 
 
-def diagnostic_tables(fit: Fit, alpha: float) -> list[SummaryTable]:
+def diagnostic_tables(analysis: Analysis, alpha: float) -> list[SummaryTable]:
     rows = [
-        *first_stage_rows(fit),
-        *((_TESTS[name][0], _test(test, _TESTS[name][1])) for name, test in fit.tests.items()),
+        *first_stage_rows(analysis),
+        *((_TESTS[name][0], _test(test, _TESTS[name][1])) for name, test in analysis.tests.items()),
     ]
-    rows += [("Anderson-Rubin set:", _set(found)) for found in robust_sets(fit, alpha)]
-    cautions = [(f"{j}.", text) for j, text in enumerate(summary_cautions(fit, alpha), 1)]
+    rows += [("Anderson-Rubin set:", _set(found)) for found in robust_sets(analysis, alpha)]
+    cautions = [(f"{j}.", text) for j, text in enumerate(summary_cautions(analysis, alpha), 1)]
     return [SummaryTable("Diagnostics", rows), SummaryTable("Cautions", cautions)]
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from .._analysis import Analysis
 from .._data.records import Names
-from .._fit import Fit
 from .._inference.regressions import LinearStages, Regression
 
 
@@ -49,7 +49,7 @@ class FirstStage:
     learner: str
     scores: pd.Series
     n_splits: int
-    _fit: Fit | None = None
+    _analysis: Analysis | None = None
 
     @property
     def by_treatment(self) -> pd.Series:
@@ -86,9 +86,9 @@ class FirstStage:
         return self._table(-1)
 
     def _stages(self) -> tuple[LinearStages | None, Names]:
-        assert self._fit is not None
-        regressions = self._fit.regressions
-        return None if regressions is None else regressions.stages, self._fit.data.names
+        assert self._analysis is not None
+        regressions = self._analysis.totals.regressions
+        return None if regressions is None else regressions.stages, self._analysis.data.names
 
     def _table(self, row: int) -> pd.DataFrame:
         stages, names = self._stages()
@@ -120,8 +120,8 @@ class FirstStage:
     __repr__ = __str__
 
 
-def report_first_stage(fit: Fit) -> FirstStage:
-    stage = fit.estimate.first_stage
+def report_first_stage(analysis: Analysis) -> FirstStage:
+    stage = analysis.estimate.first_stage
     strength = stage.strength
     weakest = int(strength.f_statistics.argmin())
     return FirstStage(
@@ -133,5 +133,5 @@ def report_first_stage(fit: Fit) -> FirstStage:
         learner=stage.learner,
         scores=pd.Series(stage.scores, name="validation statistic", dtype=float),
         n_splits=stage.splits,
-        _fit=fit,
+        _analysis=analysis,
     )

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._analysis import Analysis
 from .._base.options import check_choice
 from .._base.warnings import ExtrapolationWarning, warn
 from .._base.wording import NEW, Phrase
 from .._data.encoder import NewRows
 from .._data.images import count_plain, flatten, image_shape, join_images
-from .._fit import Fit
 from .._gp.posterior import Points
 from .._inference.effects import two_values
 from .._modifiers.variables import MAX_KERNEL_COLUMNS
@@ -24,25 +24,25 @@ _FAR = 0.25
 _ROUNDING = 1e-9
 
 
-def locate(fit: Fit, new: Any, controls: Any, modifiers: Any) -> tuple[Points, pd.Index]:
+def locate(analysis: Analysis, new: Any, controls: Any, modifiers: Any) -> tuple[Points, pd.Index]:
     """Encode new rows; with none, the fit's own."""
-    data = fit.data
+    data = analysis.data
     if new is None:
         if controls is not None or modifiers is not None:
             raise ValueError(
                 f"controls or modifiers were given without {NEW}; give the treatment too"
             )
-        fit.require_rows("the curve at the fit's own rows", "give the rows as new")
-        return fit.points, data.index
+        analysis.rows.require("the curve at the fit's own rows", "give the rows as new")
+        return analysis.rows.points, data.index
     rows = data.encoder.encode(new, controls, join_images(modifiers))
-    points = fit.locate(rows.treatment, rows.controls, rows.modifiers)
-    _warn_if_far(fit, rows)
+    points = analysis.rows.locate(rows.treatment, rows.controls, rows.modifiers)
+    _warn_if_far(analysis, rows)
     return points, rows.index
 
 
-def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
+def differentiate(analysis: Analysis, points: Points, derivative: bool | str) -> Points:
     """Resolve ``derivative``: False, True for the only treatment, or a treatment's name."""
-    names = fit.data.names.treatments
+    names = analysis.data.names.treatments
     if isinstance(derivative, bool | np.bool_):
         if not derivative:
             return points
@@ -53,7 +53,7 @@ def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
         column = 0
     else:
         column = names.index(check_choice("derivative", derivative, names))
-    if two_values(fit.data.treatment[:, column]) and not fit.settings.is_linear:
+    if two_values(analysis.data.treatment[:, column]) and not analysis.settings.is_linear:
         raise ValueError(
             f"treatment {names[column]!r} has two values, so no derivative; use "
             f"{Phrase('contrast()', 'curve_contrast()')}"
@@ -61,14 +61,16 @@ def differentiate(fit: Fit, points: Points, derivative: bool | str) -> Points:
     return replace(points, derivative=column)
 
 
-def pair_up(fit: Fit, start: Points, end: Points) -> tuple[Points, Points]:
+def pair_up(analysis: Analysis, start: Points, end: Points) -> tuple[Points, Points]:
     """Repeat a single point to match the other side, and hold the controls fixed."""
     count = max(len(start), len(end))
     if min(len(start), len(end)) not in (1, count):
         raise ValueError(f"a has {len(start)} rows and b has {len(end)}; give equally many, or one")
     a, b = (np.repeat(side.inputs, count // len(side), axis=0) for side in (start, end))
-    d = fit.data.treatment.shape[1]
-    if not np.all(np.abs(a - b)[:, d:] <= _ROUNDING * np.ptp(fit.points.inputs[:, d:], axis=0)):
+    d = analysis.data.treatment.shape[1]
+    if not np.all(
+        np.abs(a - b)[:, d:] <= _ROUNDING * np.ptp(analysis.rows.points.inputs[:, d:], axis=0)
+    ):
         raise ValueError("a and b have different modifiers; a contrast moves the treatment alone")
     return Points(a), Points(b)
 
@@ -78,11 +80,11 @@ def fingerprint(points: Points) -> bytes:
     return blake2b(points.inputs.tobytes() + controls).digest()
 
 
-def _warn_if_far(fit: Fit, rows: NewRows) -> None:
-    data = fit.data
+def _warn_if_far(analysis: Analysis, rows: NewRows) -> None:
+    data = analysis.data
     seen, new, names = data.treatment, rows.treatment, list(data.names.treatments)
     if data.modifiers is not None and rows.modifiers is not None:
-        watched = _watched_modifiers(fit, flatten(data.modifiers).shape[1])
+        watched = _watched_modifiers(analysis, flatten(data.modifiers).shape[1])
         seen = np.hstack([seen, flatten(data.modifiers)[:, watched]])
         new = np.hstack([new, flatten(rows.modifiers)[:, watched]])
         names += [data.names.modifiers[j] for j in watched]
@@ -98,9 +100,9 @@ def _warn_if_far(fit: Fit, rows: NewRows) -> None:
         )
 
 
-def _watched_modifiers(fit: Fit, width: int) -> list[int]:
+def _watched_modifiers(analysis: Analysis, width: int) -> list[int]:
     """Among pixels or very many columns, some value is always new."""
-    plain, reduction = count_plain(width, image_shape(fit.data)), fit.estimate.reduction
+    plain, reduction = count_plain(width, image_shape(analysis.data)), analysis.estimate.reduction
     if plain <= MAX_KERNEL_COLUMNS:
         return list(range(plain))
     return [] if reduction is None else list(reduction.kept)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .._analysis import Analysis
 from .._base.options import check_alpha, check_choice, check_count
 from .._base.runtime import count_threads
 from .._base.types import Floats
 from .._estimators.settings import check_shapes
-from .._fit import Fit
 from .._gp.calibration import draw_curves, draw_squared_distances
 from .._gp.spline import SHAPES
 from .._inference.anderson_rubin import ConfidenceSet
@@ -20,7 +20,7 @@ from .._inference.control_checks import INDEPENDENCE
 from .._inference.hypothesis import HypothesisTest
 from .._inference.prediction import AverageEffect, Contrast, CredibleBall, Prediction
 from .._storage.files import write_fit
-from .averages import average_effect
+from .averages import read_estimand
 from .coefficients import require_uncertainty
 from .points import differentiate, fingerprint, locate, pair_up
 from .publishing import TableSource
@@ -36,8 +36,8 @@ if TYPE_CHECKING:
 class Results(Restrictions, TableSource):
     """All that a fit can answer without being fitted again."""
 
-    def __init__(self, fit: Fit) -> None:
-        super().__init__(fit)
+    def __init__(self, analysis: Analysis) -> None:
+        super().__init__(analysis)
         self._last_ball: tuple[bytes, Floats] | None = None
 
     # The fit's own rows
@@ -45,12 +45,12 @@ class Results(Restrictions, TableSource):
     @property
     def fittedvalues(self) -> pd.Series:
         """The curve plus the controls' contribution and any absorbed effects, for each row."""
-        return pd.Series(self._fit.fitted, index=self._fit.data.index, copy=True)
+        return pd.Series(self._analysis.rows.fitted, index=self._fit.data.index, copy=True)
 
     @property
     def resid(self) -> pd.Series:
         """The structural residuals: the outcome less `fittedvalues`."""
-        return pd.Series(self._fit.data.outcome - self._fit.fitted, index=self._fit.data.index)
+        return pd.Series(self._analysis.rows.residuals, index=self._fit.data.index)
 
     # The curve
 
@@ -58,7 +58,7 @@ class Results(Restrictions, TableSource):
         """The estimated curve, one value for each row of ``new``."""
         if isinstance(new, pd.DataFrame) and not len(new):
             return np.empty(0)
-        points, _ = locate(self._fit, new, controls, modifiers)
+        points, _ = locate(self._analysis, new, controls, modifiers)
         return self._fit.curve.mean(points, count_threads())
 
     def get_prediction(
@@ -73,20 +73,20 @@ class Results(Restrictions, TableSource):
 
         ``derivative=True`` gives the slope instead; with several treatments, name one.
         """
-        require_uncertainty(self._fit)
-        points, index = locate(self._fit, new, controls, modifiers)
-        return Prediction(self._posterior, differentiate(self._fit, points, derivative), index)
+        require_uncertainty(self._analysis)
+        points, index = locate(self._analysis, new, controls, modifiers)
+        return Prediction(self._posterior, differentiate(self._analysis, points, derivative), index)
 
     def contrast(self, a: Any, b: Any, *, modifiers: Any = None) -> Contrast:
         """The effect ``f(b) - f(a)`` of moving the treatment, with its interval.
 
         Either side may be one point, to set against many. Controls are held fixed.
         """
-        require_uncertainty(self._fit)
-        start, first = locate(self._fit, a, None, modifiers)
-        end, second = locate(self._fit, b, None, modifiers)
+        require_uncertainty(self._analysis)
+        start, first = locate(self._analysis, a, None, modifiers)
+        end, second = locate(self._analysis, b, None, modifiers)
         index = first if len(first) > len(second) else second
-        return Contrast(self._posterior, *pair_up(self._fit, start, end), index)
+        return Contrast(self._posterior, *pair_up(self._analysis, start, end), index)
 
     def average_effect(self, weights: Any = "rows", where: Any = None) -> AverageEffect:
         """An average of each treatment's effect, with the methods of a `Contrast`.
@@ -102,17 +102,17 @@ class Results(Restrictions, TableSource):
             A mask of the rows to average over. At the margin, those rows alone give the estimate,
             so the mask must not depend on the treatment or the outcome.
         """
-        require_uncertainty(self._fit)
-        distribution = average_effect(self._fit, weights, where)
+        require_uncertainty(self._analysis)
+        distribution = self._analysis.effect(read_estimand(self._analysis, weights, where))
         return AverageEffect(distribution, pd.Index(self._fit.data.names.treatments))
 
     def credible_ball(
         self, new: Any = None, alpha: float = 0.05, *, controls: Any = None, modifiers: Any = None
     ) -> CredibleBall:
         """The ball around the estimate that holds the curve with probability ``1 - alpha``."""
-        require_uncertainty(self._fit)
+        require_uncertainty(self._analysis)
         alpha = check_alpha(alpha)
-        points, _ = locate(self._fit, new, controls, modifiers)
+        points, _ = locate(self._analysis, new, controls, modifiers)
         center = self._posterior.mean(points, count_threads())
         # Balls at several levels over the same points share their draws.
         key = fingerprint(points)
@@ -134,8 +134,8 @@ class Results(Restrictions, TableSource):
 
         The same ``seed`` and ``size`` give the same functions, wherever they are evaluated.
         """
-        require_uncertainty(self._fit)
-        points, _ = locate(self._fit, new, controls, modifiers)
+        require_uncertainty(self._analysis)
+        points, _ = locate(self._analysis, new, controls, modifiers)
         draws = draw_curves(
             self._posterior, check_count("size", size), check_count("seed", seed, 0)
         )
@@ -145,19 +145,19 @@ class Results(Restrictions, TableSource):
 
     def lack_of_fit_test(self) -> HypothesisTest:
         """Whether the instruments still predict the residuals, after any refinement of the fit."""
-        return self._fit.test("lack_of_fit")
+        return self._analysis.test("lack_of_fit")
 
     def overid_test(self) -> HypothesisTest:
         """Test that the instruments agree on one curve. Passing does not prove them valid."""
-        return self._fit.test("overid")
+        return self._analysis.test("overid")
 
     def linearity_test(self) -> HypothesisTest:
         """Test that the curve is a straight line. An invalid instrument can also make it reject."""
-        return self._fit.test("linearity")
+        return self._analysis.test("linearity")
 
     def exogeneity_test(self) -> HypothesisTest:
         """Test that the treatment is not confounded, so that ordinary regression would do."""
-        return self._fit.test("exogeneity")
+        return self._analysis.test("exogeneity")
 
     def shape_test(self, shape: str | Sequence[str]) -> HypothesisTest:
         """Test that the curve has a shape, named as in `NPIV`. Passing does not prove that it has.
@@ -166,13 +166,13 @@ class Results(Restrictions, TableSource):
         """
         if not (shapes := check_shapes(shape)):
             raise ValueError(f"shape is empty; give one of {list(SHAPES)}")
-        return self._fit.shape_test(shapes)
+        return self._analysis.shape_test(shapes)
 
     def independence_test(self) -> HypothesisTest:
         """Test a control function's claim: instruments only shift and stretch the treatment."""
         if self._fit.control is None:
             return HypothesisTest(*INDEPENDENCE, reason="this fit has no control function")
-        return self._fit.test("independence")
+        return self._analysis.test("independence")
 
     def anderson_rubin(self, alpha: float = 0.05, treatment: str | None = None) -> ConfidenceSet:
         """A confidence set for a linear effect that holds with weak instruments.
@@ -185,7 +185,7 @@ class Results(Restrictions, TableSource):
         column = (
             0 if treatment is None else names.index(check_choice("treatment", treatment, names))
         )
-        return self._fit.anderson_rubin(check_alpha(alpha), column)
+        return self._analysis.anderson_rubin(check_alpha(alpha), column)
 
     # Output
 
@@ -193,7 +193,7 @@ class Results(Restrictions, TableSource):
         """Tables of the fit and its diagnostics, with what to distrust, as text, HTML or LaTeX."""
         from .summary import build_summary
 
-        return build_summary(self._fit, check_alpha(alpha))
+        return build_summary(self._analysis, check_alpha(alpha))
 
     def plot(
         self,
@@ -228,7 +228,7 @@ class Results(Restrictions, TableSource):
         from .plots import plot
 
         return plot(
-            self._fit,
+            self._analysis,
             kind,
             alpha=alpha,
             treatment=treatment,

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._analysis import Analysis
 from .._base.types import Floats
 from .._data.columns import level_text
 from .._data.encoder import Part
-from .._fit import Fit
 from .._gp.posterior import Points
 
 
@@ -65,16 +65,18 @@ class Variable:
 class Slices:
     """The treatments and modifiers of a fit, and points along them."""
 
-    def __init__(self, fit: Fit) -> None:
-        data, self._fit = fit.data, fit
+    def __init__(self, analysis: Analysis) -> None:
+        data, self._rows = analysis.data, analysis.rows
         names, encoder = data.names, data.encoder
-        self.treatments = _variables(data.treatment, names.treatments, encoder.treatment, fit)
+        self.treatments = _variables(data.treatment, names.treatments, encoder.treatment, analysis)
         self.modifiers: list[Variable] = []
         self.images: NDArray[Any] | None = None
         if data.modifiers is not None and data.modifiers.ndim > 2:
             self.images = data.modifiers
         elif data.modifiers is not None and encoder.modifiers is not None:
-            self.modifiers = _variables(data.modifiers, names.modifiers, encoder.modifiers, fit)
+            self.modifiers = _variables(
+                data.modifiers, names.modifiers, encoder.modifiers, analysis
+            )
 
     def points(
         self, treatment: Variable, values: ArrayLike, modifiers: NDArray[Any] | None = None
@@ -86,7 +88,7 @@ class Slices:
         elif modifiers is None and self.images is not None:
             modifiers = self.images[0]
         repeated = None if modifiers is None else np.repeat(modifiers[None], len(rows), axis=0)
-        return self._fit.locate(rows, None, repeated)
+        return self._rows.locate(rows, None, repeated)
 
     def modifier_rows(self, modifier: Variable, values: ArrayLike) -> Floats:
         """The modifiers' columns as one of them varies."""
@@ -105,8 +107,10 @@ def _rows(variables: list[Variable], varying: Variable, values: ArrayLike) -> Fl
     )
 
 
-def _variables(matrix: Floats, names: tuple[str, ...], part: Part, fit: Fit) -> list[Variable]:
-    weights = fit.data.weights
+def _variables(
+    matrix: Floats, names: tuple[str, ...], part: Part, analysis: Analysis
+) -> list[Variable]:
+    weights = analysis.data.weights
     found = {j: Variable(n, slice(j, j + 1), matrix[:, j], weights) for j, n in enumerate(names)}
     coding = part.coding
     if coding is None or coding.keep is not None:

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fit import Fit
+from .._analysis import Analysis
 from .coefficients import CoefficientTable
 from .comparison import Comparison, comparisons, linear_stages
 from .description import CurveTable, curve_tables, folded_dummies, meaning, model_rows
@@ -18,34 +18,36 @@ from .tables import NPIVSummary, SummaryTable
 _UNIDENTIFIED = ["not identified", "", "", "", "", ""]
 
 
-def build_summary(fit: Fit, alpha: float) -> NPIVSummary:
+def build_summary(analysis: Analysis, alpha: float) -> NPIVSummary:
     """``tables`` begins as in statsmodels, and the printed text begins with the cautions."""
-    with fit.runtime.limit_threads():
-        fit.prepare_report()
-        slices = Slices(fit)
-        model = SummaryTable("Nonparametric instrumental variables", list(model_rows(fit)))
-        coefficients = _coefficient_table(fit, slices, alpha)
-        curves = [_curve_table(curve, alpha) for curve in curve_tables(fit, slices, alpha)]
-        compared = [_comparison_table(fit, each, alpha) for each in comparisons(fit, alpha)]
-        stages, (tests, cautions) = _stage_tables(fit), diagnostic_tables(fit, alpha)
+    with analysis.runtime.limit_threads():
+        analysis.prepare_report()
+        slices = Slices(analysis)
+        model = SummaryTable("Nonparametric instrumental variables", list(model_rows(analysis)))
+        coefficients = _coefficient_table(analysis, slices, alpha)
+        curves = [_curve_table(curve, alpha) for curve in curve_tables(analysis, slices, alpha)]
+        compared = [
+            _comparison_table(analysis, each, alpha) for each in comparisons(analysis, alpha)
+        ]
+        stages, (tests, cautions) = _stage_tables(analysis), diagnostic_tables(analysis, alpha)
     summary = NPIVSummary([model, coefficients, *curves, *compared, *stages, tests, cautions])
     summary.leading = [cautions, model, *compared]
     return summary
 
 
-def _comparison_table(fit: Fit, comparison: Comparison, alpha: float) -> SummaryTable:
+def _comparison_table(analysis: Analysis, comparison: Comparison, alpha: float) -> SummaryTable:
     table = comparison.table
     unit = float(table.std_err.min())
     rows = [
         [str(label), *(_UNIDENTIFIED[:4] if np.isnan(row[0]) else [_number(v, unit) for v in row])]
         for label, row in zip(table.index, table.to_numpy(), strict=True)
     ]
-    title = f"The effect of {comparison.treatment} on {fit.data.names.outcome}"
+    title = f"The effect of {comparison.treatment} on {analysis.data.names.outcome}"
     return SummaryTable(title, rows, ["", "estimate", "std err", *_ends(alpha)], comparison.notes)
 
 
-def _stage_tables(fit: Fit) -> list[SummaryTable]:
-    if (found := linear_stages(fit)) is None:
+def _stage_tables(analysis: Analysis) -> list[SummaryTable]:
+    if (found := linear_stages(analysis)) is None:
         return []
     regressed, stages = found
     rows = [
@@ -58,7 +60,9 @@ def _stage_tables(fit: Fit) -> list[SummaryTable]:
         for name, values, errors in zip(
             regressed, stages.estimates, stages.errors.clip(1e-300), strict=True
         )
-        for instrument, value, error in zip(fit.data.names.instruments, values, errors, strict=True)
+        for instrument, value, error in zip(
+            analysis.data.names.instruments, values, errors, strict=True
+        )
     ]
     return [SummaryTable("Linear first stage and reduced form", rows, ["", "coef", "std err", "t"])]
 
@@ -67,11 +71,11 @@ def _score(t: float) -> str:
     return f"{t:.3f}" if abs(t) < 1e4 else f"{t:.2e}"
 
 
-def _coefficient_table(fit: Fit, slices: Slices, alpha: float) -> SummaryTable:
-    results = CoefficientTable(fit)
+def _coefficient_table(analysis: Analysis, slices: Slices, alpha: float) -> SummaryTable:
+    results = CoefficientTable(analysis)
     params = results.params
-    notes = [meaning(fit, treatment) for treatment in slices.treatments]
-    folded, hidden = folded_dummies(fit)
+    notes = [meaning(analysis, treatment) for treatment in slices.treatments]
+    folded, hidden = folded_dummies(analysis)
     notes += hidden
     if not results.has_uncertainty:
         rows = [[str(name), _number(v, abs(v) / 10)] for name, v in params[~folded].items()]
@@ -84,11 +88,11 @@ def _coefficient_table(fit: Fit, slices: Slices, alpha: float) -> SummaryTable:
     ):
         coef, deviation, lower, upper = (_number(v, error) for v in (value, error, *ends))
         rows.append([name, coef, deviation, _score(t), f"{p:.3f}", lower, upper])
-    for j in np.flatnonzero(fit.unidentified(alpha)):
+    for j in np.flatnonzero(analysis.unidentified(alpha)):
         rows[j][1:] = _UNIDENTIFIED
     letter = "t" if math.isfinite(results.df_resid) else "z"
-    posterior = fit.unrestricted
-    if fit.shaped is not None:
+    posterior = analysis.fit.unrestricted
+    if analysis.fit.shaped is not None:
         notes.append(
             f"Intervals and p-values allow for the shape, so they need not match {letter}."
         )

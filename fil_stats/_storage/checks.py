@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._analysis import Rows
 from .._first_stage.controls import AddedControls
 from .._fit import Fit
 
@@ -39,6 +40,6 @@ def check_fit(fit: Fit) -> None:
     ):
         if numbers is not None and not (numbers.min() >= 0 and numbers.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
-    first = fit.points[:1]
+    first = Rows(fit).points[:1]
     if not np.isfinite(fit.curve.mean(first)).all():
         raise ValueError("its curve is not finite")

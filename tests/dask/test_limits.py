@@ -45,7 +45,7 @@ def test_averages_are_over_all_the_rows(results, data):
 def test_each_fit_of_a_model_keeps_its_own_threads(data, partitioned):
     model = fil.NPIV.from_formula(FORMULA, partitioned(data), learner="linear", kernel="linear")
     fits = [model.fit(folds=1, n_jobs=count) for count in (1, 2)]
-    assert [each._fit.runtime.threads for each in fits] == [1, 2]
+    assert [each._analysis.runtime.threads for each in fits] == [1, 2]
 
 
 def test_a_frame_with_text_and_an_empty_partition_is_predicted_lazily(data, partitioned):

@@ -59,9 +59,8 @@ def simulate(rng, n, d, width=5):
 
 
 def covariance_at(results, points):
-    fit = results._fit
-    posterior = fit.estimate.posterior
-    return posterior.covariance(posterior.values(fit.locate(points, None, None)))
+    posterior, rows = results._fit.estimate.posterior, results._analysis.rows
+    return posterior.covariance(posterior.values(rows.locate(points, None, None)))
 
 
 @pytest.mark.parametrize("seed", range(12))

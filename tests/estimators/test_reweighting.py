@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import fil_stats as fil
 from fil_stats._estimators import default, reweighting
-from fil_stats._moments import equation
+from fil_stats._moments import equation, iteration
 
 
 @pytest.mark.parametrize("cov_type", ["robust", "nonrobust", "cluster"])
@@ -20,8 +20,8 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
     x = 2 * z[:, 0] + u + w[:, 0]
     y = np.sin(x) + w @ [1, -1] + u * (1 + z[:, 1] ** 2) / 2
     variances = []
-    solve = reweighting.solve
-    monkeypatch.setattr(reweighting, "solve", lambda *a: variances.append(a[1]) or solve(*a))
+    solve = iteration.solve
+    monkeypatch.setattr(iteration, "solve", lambda *a: variances.append(a[1]) or solve(*a))
     monkeypatch.setattr(reweighting, "SLOPE_PRIOR", 1e7)
     monkeypatch.setattr(reweighting, "widening", lambda *a: np.ones(1))
     monkeypatch.setattr(reweighting, "with_slope_errors", lambda posterior, *a: posterior)
@@ -29,8 +29,10 @@ def test_matches_a_dense_gaussian_process(monkeypatch, trend, cov_type):
     model = fil.NPIV(y, x, z, w, kernel=fil.RBF(1.5, 2.0), trend=trend)
     results = model.fit(cov_type=cov_type, groups=groups)
 
-    fit, new = results._fit, np.linspace(-4, 4, 9)
-    moments = np.hstack([fit.estimate.first_stage.instruments, fit.equation.projection.exogenous])
+    fit, new = results._analysis, np.linspace(-4, 4, 9)
+    moments = np.hstack(
+        [fit.estimate.first_stage.instruments, fit.rows.equation.projection.exogenous]
+    )
 
     def kernel(a, b):
         return 2 * np.exp(-cdist(a[:, None], b[:, None], "sqeuclidean") / (2 * 1.5**2))

@@ -115,7 +115,7 @@ def test_added_controls_are_saved_as_terms_and_not_as_columns():
     z, u, w = *rng.normal(size=(2, 20_000)), rng.normal(size=(20_000, 5))
     x = z + u + np.sin(2 * w).sum(axis=1) + (w[:, 1:] * w[:, :-1]).sum(axis=1)
     results = fil.NPIV(x + u + np.abs(w).sum(axis=1), x, z + np.cos(w).sum(axis=1), w).fit(splits=1)
-    assert results._fit.equation.projection.added.shape[1] > 15
+    assert results._analysis.rows.equation.projection.added.shape[1] > 15
     assert len(dumps(results)) < 3 * 8 * w[:, 0].nbytes + 2e6
 
 

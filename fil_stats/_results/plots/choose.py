@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..._analysis import Analysis
 from ..._base.options import check_alpha, check_choice, check_flag
 from ..._data.columns import level_text, listing
 from ..._data.encoder import read_images
-from ..._fit import Fit
 from ..slices import Slices, Variable
 from .curve import Group, plot_curve
 from .first_stage import plot_first_stage
@@ -22,7 +22,7 @@ _IMAGES = 3
 
 
 def plot(
-    fit: Fit,
+    analysis: Analysis,
     kind: str = "curve",
     *,
     alpha: float = 0.05,
@@ -41,27 +41,27 @@ def plot(
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax is of type {type(ax).__name__}; give one matplotlib Axes, or None")
     if (modifier is not None or at is not None) and (
-        kind == "first_stage" or fit.data.modifiers is None
+        kind == "first_stage" or analysis.data.modifiers is None
     ):
         raise ValueError(
             "modifier and at apply to the curve of a model with modifiers; leave them out"
         )
     if kind == "first_stage":
-        names = fit.data.names.treatments
+        names = analysis.data.names.treatments
         chosen = names[0] if treatment is None else check_choice("treatment", treatment, names)
-        return plot_first_stage(fit, names.index(chosen), alpha, ax)
-    slices = Slices(fit)
-    name = "Estimate" if fit.estimate.first_stage.strength.is_weak else "Causal estimate"
+        return plot_first_stage(analysis, names.index(chosen), alpha, ax)
+    slices = Slices(analysis)
+    name = "Estimate" if analysis.estimate.first_stage.strength.is_weak else "Causal estimate"
     along = _pick("treatment", treatment, slices.treatments)
     across = _pick("modifier", modifier, slices.modifiers) if slices.modifiers else None
     if slices.images is not None:
         if modifier is not None:
-            check_choice("modifier", modifier, fit.data.names.modifiers)
+            check_choice("modifier", modifier, analysis.data.names.modifiers)
         groups = _image_groups(slices.images, at)
     else:
         groups = [Group(name)] if across is None else _groups(slices, across, at)
     return plot_curve(
-        fit,
+        analysis,
         slices,
         along,
         groups,

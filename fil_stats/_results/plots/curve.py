@@ -11,9 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from numpy.typing import NDArray
 
+from ..._analysis import Analysis
 from ..._base.types import Floats
 from ..._base.wording import Phrase
-from ..._fit import Fit
 from ..._gp.posterior import Points
 from ..._inference.effects import two_values
 from ..._inference.prediction import Contrast, Prediction
@@ -61,7 +61,7 @@ class _Drawn:
 
 
 def plot_curve(
-    fit: Fit,
+    analysis: Analysis,
     slices: Slices,
     treatment: Variable,
     groups: list[Group],
@@ -87,20 +87,20 @@ def plot_curve(
     points = [slices.points(treatment, grid, group.modifiers) for group in groups]
     is_step = len(values) == 2
     if is_step:
-        curves = [_difference(fit, each, alpha) for each in points]
+        curves = [_difference(analysis, each, alpha) for each in points]
     else:
-        curves = [_estimate(fit, replace(p, derivative=column), alpha, band) for p in points]
+        curves = [_estimate(analysis, replace(p, derivative=column), alpha, band) for p in points]
     references = {}
     if unadjusted:
-        references["unadjusted"] = unadjusted_curve(fit, slices, treatment, grid, derivative)
-    if linear and (line := two_stage_line(fit, treatment, grid, derivative)) is not None:
+        references["unadjusted"] = unadjusted_curve(analysis, slices, treatment, grid, derivative)
+    if linear and (line := two_stage_line(analysis, treatment, grid, derivative)) is not None:
         references["linear"] = line
     if is_step:
         references = {gid: heights - heights[0] for gid, heights in references.items()}
     is_improper = not (derivative or is_step) and leaves_probabilities(
-        fit, [c.shown for c in curves]
+        analysis, [c.shown for c in curves]
     )
-    title = "\n".join(doubts(fit, treatment, alpha, is_improper))
+    title = "\n".join(doubts(analysis, treatment, alpha, is_improper))
 
     ax = axes_or_new(ax)
     # Points that share a value stand side by side.
@@ -117,7 +117,7 @@ def plot_curve(
         marker, dashes = _REFERENCES[gid]
         style: dict[str, Any] = {"marker": marker, "ls": "none"} if discrete else {"ls": dashes}
         (drawing,) = ax.plot(grid + shifts[place], heights, color=GREY, lw=1.4, gid=gid, **style)
-        legend.append((drawing, reference_label(fit, gid)))
+        legend.append((drawing, reference_label(analysis, gid)))
     for height in (0, 1) if is_improper else (0,) * (derivative or is_step):
         ax.axhline(height, color="0.5", linewidth=0.7, zorder=1.5, gid="zero")
     ax.set_title(title, loc="left", fontsize="small", color=COLORS[1], **LITERAL)
@@ -130,7 +130,7 @@ def plot_curve(
     if len(held) > _MAX_HELD:
         held = [*held[:_MAX_HELD], f"and {len(held) - _MAX_HELD:,} more usual values"]
     xlabel = [treatment.name, f"(at {', '.join(held)})"] if held else [treatment.name]
-    outcome = fit.data.names.outcome
+    outcome = analysis.data.names.outcome
     ylabel = f"Change in {outcome} per unit of {treatment.name}" if derivative else outcome
     if is_step:
         ylabel = f"Change in {outcome} from {treatment.describe(grid[0])}"
@@ -147,21 +147,21 @@ def _central_grid(treatment: Variable) -> Floats:
     return np.linspace(float(low), float(high), _GRID_POINTS)
 
 
-def _estimate(fit: Fit, points: Points, alpha: float, band: bool) -> _Drawn:
-    if not fit.has_uncertainty:
-        return _Drawn(fit.curve.mean(points))
-    prediction = Prediction(fit.posterior, points, pd.RangeIndex(len(points)))
+def _estimate(analysis: Analysis, points: Points, alpha: float, band: bool) -> _Drawn:
+    if not analysis.fit.has_uncertainty:
+        return _Drawn(analysis.fit.curve.mean(points))
+    prediction = Prediction(analysis.fit.posterior, points, pd.RangeIndex(len(points)))
     uniform = prediction.uniform_band(alpha) if band else None
     return _Drawn(prediction.predicted_mean, prediction.conf_int(alpha), uniform)
 
 
-def _difference(fit: Fit, points: Points, alpha: float) -> _Drawn:
+def _difference(analysis: Analysis, points: Points, alpha: float) -> _Drawn:
     """The curve less its value at the first of two points."""
-    if not fit.has_uncertainty:
-        mean = fit.curve.mean(points)
+    if not analysis.fit.has_uncertainty:
+        mean = analysis.fit.curve.mean(points)
         return _Drawn(mean - mean[0])
     start = points[np.zeros(2, dtype=np.intp)]
-    contrast = Contrast(fit.posterior, start, points, pd.RangeIndex(2))
+    contrast = Contrast(analysis.fit.posterior, start, points, pd.RangeIndex(2))
     return _Drawn(contrast.predicted_mean, contrast.conf_int(alpha))
 
 

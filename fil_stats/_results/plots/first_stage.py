@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import stdtrit
 
+from ..._analysis import Analysis
 from ..._base.types import Floats, Ints
-from ..._fit import Fit
 from ..first_stage import report_first_stage
 from .style import COLORS, axes_or_new, finish, percent
 
@@ -15,10 +15,10 @@ _MAX_BINS = 20
 _ROWS_PER_BIN = 15
 
 
-def plot_first_stage(fit: Fit, column: int, alpha: float, ax: Axes | None) -> Axes:
+def plot_first_stage(analysis: Analysis, column: int, alpha: float, ax: Axes | None) -> Axes:
     """Means within bins of the prediction, both net of the controls and in the data's units."""
-    fit.require_rows("the plot of the first stage")
-    equation, stage = fit.equation, fit.estimate.first_stage
+    analysis.rows.require("the plot of the first stage")
+    equation, stage = analysis.rows.equation, analysis.estimate.first_stage
     unit = equation.input_scaling.scale[column]
     actual = equation.treatments[:, column] * unit
     predicted = equation.projection.remove(stage.treatment_predictions(equation)[:, column])
@@ -33,7 +33,7 @@ def plot_first_stage(fit: Fit, column: int, alpha: float, ax: Axes | None) -> Ax
     ax.vlines(x, y - reach, y + reach, color=COLORS[0], linewidth=0.9, gid="interval")
     (diagonal,) = ax.plot(x[[0, -1]], x[[0, -1]], color="0.4", ls="--", lw=0.9, zorder=1)
     legend = [(means, f"Bin mean, {percent(alpha)} interval"), (diagonal, "Equality")]
-    names, report = fit.data.names, report_first_stage(fit)
+    names, report = analysis.data.names, report_first_stage(analysis)
     kind = "F of the learned prediction" if report.out_of_fold else "First-stage F"
     title = f"{kind} = {report.f_statistic:,.1f}{' (weak)' * report.is_weak}"
     if len(names.treatments) > 1:

@@ -8,8 +8,8 @@ from functools import reduce
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from ..._analysis import Analysis
 from ..._base.types import Floats
-from ..._fit import Fit
 from ..._gp.posterior import Scaling
 from ..._numerics.absorb import FixedEffects
 from ..._numerics.linalg import inverse_root, row_blocks
@@ -22,14 +22,14 @@ _Basis = Callable[[Floats, int], Floats]
 
 
 def unadjusted_curve(
-    fit: Fit, slices: Slices, treatment: Variable, grid: Floats, derivative: bool
+    analysis: Analysis, slices: Slices, treatment: Variable, grid: Floats, derivative: bool
 ) -> Floats:
     """Weighted least squares on a spline of each treatment, the controls and modifier columns.
 
     The other treatments are held where the causal curve holds them; the rest at their means.
     """
-    data = fit.data
-    bases = [(v, _basis(v, fit.settings.is_linear)) for v in slices.treatments]
+    data = analysis.data
+    bases = [(v, _basis(v, analysis.settings.is_linear)) for v in slices.treatments]
     linear = [data.controls]
     if data.modifiers is not None and data.modifiers.ndim == 2:
         linear.append(data.modifiers)
