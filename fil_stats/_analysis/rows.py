@@ -84,8 +84,8 @@ class Rows:
         """The rows that gave moments."""
         self.require("this diagnostic")
         data, estimate = self.fit.data, self.fit.estimate
-        textbook = estimate.estimator == "2sls" and data.modifiers is None
-        dependence = self.fit.settings.dependence(data, textbook=textbook)
+        conventional = estimate.estimator == "2sls" and data.modifiers is None
+        dependence = self.fit.settings.dependence(data, conventional=conventional)
         return estimate.rebuild(data, dependence, self.threads)
 
     def average(self, weights: Floats) -> Functionals:

@@ -55,7 +55,7 @@ class RowTotals:
     def regressions(self) -> LinearFits | None:
         """The linear fits, with any plain modifiers among their controls."""
         data = self._data
-        dependence = self._fit.settings.dependence(data, textbook=True)
+        dependence = self._fit.settings.dependence(data, conventional=True)
         equation = LocalEquation.of(data, dependence, self._rows.threads)
         if data.modifiers is not None and are_few(data.modifiers):
             modifiers = equation.projection.orthonormalize(np.array(data.modifiers, float))

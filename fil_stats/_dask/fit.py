@@ -65,8 +65,10 @@ def _totals(
     """The average effects, linear fits and tests, in one pass: a saved fit cannot go back."""
     moments, posterior, sample = equation.moments, estimate.posterior, table.sample
     values = [two_values(column) for column in sample.treatment.T]
-    textbook = settings.dependence(sample, textbook=True)
-    linear = replace(equation, projection=equation.projection.without_added(), dependence=textbook)
+    conventional = settings.dependence(sample, conventional=True)
+    linear = replace(
+        equation, projection=equation.projection.without_added(), dependence=conventional
+    )
     effects = partial(_effects, posterior, values, moments.nobs)
     slopes = posterior.mean_coefficients()[0][1 + equation.n_treatments :]
 

@@ -37,19 +37,19 @@ def fit_reweighted(
     priors: Sequence[KernelPrior],
     settings: Settings,
     *,
-    guarded: bool = True,
+    corrects_weak: bool = True,
     unscreened: bool = False,
 ) -> tuple[Posterior, KernelTable, FirstStageFit]:
-    """Average the priors. Unless ``guarded``, weak instruments are taken at face value.
+    """Average the priors. Unless ``corrects_weak``, weak instruments are taken at face value.
 
     ``unscreened`` instruments, which are in memory, are many and some are weak: see `_decorrelate`.
     """
     equation, has_slopes = stage.equation, settings.trend == "linear"
-    linear = linear_prior(equation, settings.trend, flat=not guarded)
-    conditions = _Instrumental(stage, priors, linear.offset, has_slopes, guarded, unscreened)
+    linear = linear_prior(equation, settings.trend, flat=not corrects_weak)
+    conditions = _Instrumental(stage, priors, linear.offset, has_slopes, corrects_weak, unscreened)
     posterior, table = iterate(conditions, priors, linear, settings.negligible_weight)
     record, correlations = conditions.latest.first_stage, conditions.latest.correlations
-    if guarded and has_slopes:
+    if corrects_weak and has_slopes:
         posterior = with_slope_errors(posterior, equation, record.strength, correlations)
     return posterior, table, record
 
@@ -77,7 +77,7 @@ class _Instrumental:
     priors: Sequence[KernelPrior]
     offset: float
     has_slopes: bool
-    guarded: bool
+    corrects_weak: bool
     unscreened: bool
     negligible: float = 1e-3
 
@@ -116,7 +116,7 @@ class _Instrumental:
         equation, (instruments, record) = self.equation, self.stage.select()
         variance = moment_variance(equation, instruments, residuals, errors)
         rho = np.zeros(equation.n_treatments)
-        if self.guarded:
+        if self.corrects_weak:
             rho = rho if errors is None else error_correlations(equation, record, residuals)
             # Without a slope of its own to widen afterwards, the curve trusts its moments less.
             factors = np.ones(len(rho))

@@ -72,9 +72,9 @@ class Settings:
         """Whether the curve is assumed to be a line."""
         return bool(self.kernels == ("linear",))
 
-    def dependence(self, data: Data, *, textbook: bool = False) -> Dependence:
+    def dependence(self, data: Data, *, conventional: bool = False) -> Dependence:
         """The model of dependence that ``cov_type`` names."""
-        return COV_TYPES[self.cov_type].of(data, self.lags, textbook=textbook)
+        return COV_TYPES[self.cov_type].of(data, self.lags, conventional=conventional)
 
     def learner_is(self, name: str) -> bool:
         return isinstance(self.learner, str) and self.learner == name

@@ -17,7 +17,7 @@ from .settings import Settings
 def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
     if backend.data.modifiers is not None:
         return replace(fit_modified(backend, settings), estimator="2sls")
-    dependence = settings.dependence(backend.data, textbook=True)
+    dependence = settings.dependence(backend.data, conventional=True)
     sample = LocalEquation.of(backend.data, dependence, backend.runtime.threads)
     families = list_families(sample, ["linear"], settings.trend)
     stage = learn_instruments(backend, sample, [families[0][0].factor], for_a_line=True)
@@ -29,4 +29,4 @@ def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
             "instruments or drop a treatment"
         )
     priors = weigh_kernels(families, stage.sample, stage.sample_instruments, settings)
-    return Estimate("2sls", *fit_reweighted(stage, priors, settings, guarded=False))
+    return Estimate("2sls", *fit_reweighted(stage, priors, settings, corrects_weak=False))

@@ -39,7 +39,7 @@ class SlopeErrors:
     limits: Floats
     """The factor at which the slope would be as uncertain as under its prior."""
 
-    def leaning(self, mixture: Mixture, root: Floats, unbounded: int) -> Mixture:
+    def with_fieller_intervals(self, mixture: Mixture, root: Floats, unbounded: int) -> Mixture:
         """``mixture`` with Fieller's intervals. ``root`` is a root of its covariance."""
         loadings = root @ self.axes
         shares = (loadings / mixture.deviation.clip(1e-300)[:, None]) ** 2

@@ -228,7 +228,9 @@ class Posterior:
         mixture = Mixture(self.weights, base[:, None] + np.hstack(means), deviations, self.dof)
         if self.slope_errors is None:
             return mixture
-        return self.slope_errors.leaning(mixture, functionals.linear @ self.linear_root, unbounded)
+        return self.slope_errors.with_fieller_intervals(
+            mixture, functionals.linear @ self.linear_root, unbounded
+        )
 
     def covariance(self, functionals: Functionals) -> Floats:
         """The covariance matrix of a few functionals whose remainders are uncorrelated."""

@@ -76,7 +76,7 @@ class Margin:
         """The distribution of the effects of moving each treatment by its step."""
         means, root = (self.estimates * steps)[:, None], self.root * np.array(steps)[:, None]
         normal = Mixture(np.ones(1), means, np.linalg.norm(root, axis=1, keepdims=True), self.dof)
-        return self.slope_errors.leaning(normal, root, len(steps))
+        return self.slope_errors.with_fieller_intervals(normal, root, len(steps))
 
 
 def _moving(equation: Equation, stage: FirstStageFit) -> tuple[Columns, Floats, bool]:

@@ -22,7 +22,7 @@ from .cross_products import (
 )
 from .curve import fit_curve
 from .fitted import Fitted
-from .inner_split import Candidate, InnerSplit, Regression
+from .inner_split import Candidate, FoldedDesign, InnerSplit
 from .linear import MAX_STORED_COLUMNS, Linear, is_small
 from .networks.inputs import ColumnInputs
 from .networks.learners import MEMBERS, ConvLearner, has_torch, train_ensemble
@@ -192,7 +192,7 @@ class _Contest:
         left, total = self.candidates["ridge"].left[0, 0], self.split.total[0, 0]
         return bool(explained * total >= (total - left) * whole.squares[0, 0])
 
-    def _add(self, name: str, regression: Regression, solver: Solver) -> Candidate:
+    def _add(self, name: str, regression: FoldedDesign, solver: Solver) -> Candidate:
         """Returns the better of the regression and its form through an index."""
         plain = self.candidates[name] = self.split.fit(regression, solver)
         if (linked := fit_through_index(self.split, regression, solver, plain)) is None:

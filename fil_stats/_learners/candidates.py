@@ -11,7 +11,7 @@ from .._base.types import Features, Floats, Ints
 from .._numerics.linalg import inverse_root
 from .basis import Expansion, full_expansion, highest_order
 from .columns import FeatureScaler, RowFunction
-from .inner_split import Candidate, InnerSplit, Regression
+from .inner_split import Candidate, FoldedDesign, InnerSplit
 from .solvers import Solver, ridge
 
 _MAX_INDICES = 2
@@ -68,7 +68,7 @@ class Blend:
 
 
 def fit_through_index(
-    split: InnerSplit, regression: Regression, solver: Solver, pilot: Candidate
+    split: InnerSplit, regression: FoldedDesign, solver: Solver, pilot: Candidate
 ) -> Candidate | None:
     """Regress the variates that ``pilot`` predicts best, then the targets on smooths of them."""
     mixing = predictable_mixing(split, pilot)

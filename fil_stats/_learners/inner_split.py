@@ -37,7 +37,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Regression:
+class FoldedDesign:
     """A design, with its moments without each fold and of all rows."""
 
     design: Regressors
@@ -86,7 +86,7 @@ class InnerSplit:
         unseen = np.asarray(siblings)[self.folds, np.arange(len(self.folds))]
         return self._judged(function, unseen, self.adjust(siblings))
 
-    def regress(self, design: Regressors, features: Features, rows: Ints) -> Regression:
+    def regress(self, design: Regressors, features: Features, rows: Ints) -> FoldedDesign:
         """On dense regressors, which are evaluated once, at each of the task's rows in turn."""
         values, parts = [], []
         for held, known in zip(self.held, self._known, strict=True):
@@ -97,18 +97,20 @@ class InnerSplit:
         for sums, part, root in zip(self._sums, leaving_out(parts), self._roots, strict=True):
             whole = np.hstack([np.vstack([sums, part[: len(sums)].T]), part])
             products.append(partial_out(whole, self.task, self.effect, root))
-        return Regression(design, products, lambda fold, fit: values[fold] @ fit)
+        return FoldedDesign(design, products, lambda fold, fit: values[fold] @ fit)
 
-    def reading(self, design: Regressors, products: list[CrossProducts]) -> Regression:
+    def reading(self, design: Regressors, products: list[CrossProducts]) -> FoldedDesign:
         """With the moments of more rows than these, and regressors that may be too many to hold."""
 
         def times(fold: int, fit: Floats) -> Floats:
             function = Affine(design, fit, np.zeros(fit.shape[1]))
             return in_blocks(function, self.task.features, self.task.rows[self.held[fold]])
 
-        return Regression(design, products, times)
+        return FoldedDesign(design, products, times)
 
-    def solve(self, regression: Regression, solver: Solver, mixing: Floats | None = None) -> Solved:
+    def solve(
+        self, regression: FoldedDesign, solver: Solver, mixing: Floats | None = None
+    ) -> Solved:
         """For the targets, or some combinations of them."""
         products, mean = regression.products, mean_target(self.task)
         if mixing is not None:
@@ -123,7 +125,7 @@ class InnerSplit:
             )
         return whole, unseen, adjusted / self._reach
 
-    def fit(self, regression: Regression, solver: Solver) -> Candidate:
+    def fit(self, regression: FoldedDesign, solver: Solver) -> Candidate:
         return self._judged(*self.solve(regression, solver))
 
     def _judged(self, function: RowFunction, unseen: Floats, adjusted: Floats) -> Candidate:

@@ -38,8 +38,8 @@ class Clustered(Dependence):
         return source.with_dependence(given["groups"])
 
     @classmethod
-    def of(cls, data: Data, lags: int | None, *, textbook: bool) -> Self:
-        return cls(textbook, len(data.groups))
+    def of(cls, data: Data, lags: int | None, *, conventional: bool) -> Self:
+        return cls(conventional, len(data.groups))
 
     def labels(self, data: Data) -> tuple[Ints, ...]:
         return data.groups
@@ -101,7 +101,7 @@ class Clustered(Dependence):
         subsets = (s for size in range(self.ways) for s in combinations(range(self.ways), size + 1))
         parts = {by: moments.score_products(blocks, residuals, by) for by in subsets}
         total = np.sum([(-1) ** (len(by) - 1) * part for by, part in parts.items()], axis=0)
-        if self.ways == 1 or (self.textbook and np.linalg.eigvalsh(total).min(initial=1) > 0):
+        if self.ways == 1 or (self.conventional and np.linalg.eigvalsh(total).min(initial=1) > 0):
             return np.asarray(total)
         single = [parts[way,] for way in range(self.ways)]
         summed = np.sum(single, axis=0)
@@ -117,5 +117,5 @@ class Clustered(Dependence):
 
     def correction(self, moments: Moments, parameters: int) -> float:
         """fixest's: CR1 for the fewest clusters, with no charge for effects nested in clusters."""
-        parameters -= moments.nested_dof(dummies=not self.textbook)
+        parameters -= moments.nested_dof(dummies=not self.conventional)
         return grouped_correction(self.units(moments), moments.nobs, parameters)

@@ -29,7 +29,7 @@ class Dependence:
     arguments: ClassVar[tuple[str, ...]] = ()
     """Those of ``fit`` that describe it."""
 
-    textbook: bool = False
+    conventional: bool = False
     """Whether to give the formulas of other packages exactly, where safer ones exist."""
 
     @classmethod
@@ -42,7 +42,7 @@ class Dependence:
         return source.data
 
     @classmethod
-    def of(cls, data: Data, lags: int | None, *, textbook: bool) -> Self:
+    def of(cls, data: Data, lags: int | None, *, conventional: bool) -> Self:
         return cls()
 
     def labels(self, data: Data) -> tuple[Ints, ...]:
@@ -68,7 +68,7 @@ class Dependence:
 
     @property
     def has_safer_form(self) -> bool:
-        """Whether ``textbook`` changes anything."""
+        """Whether ``conventional`` changes anything."""
         return False
 
     @property

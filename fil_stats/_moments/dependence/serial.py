@@ -32,14 +32,14 @@ class Serial(Dependence):
         return source.with_dependence(None, given["time"])
 
     @classmethod
-    def of(cls, data: Data, lags: int | None, *, textbook: bool) -> Self:
+    def of(cls, data: Data, lags: int | None, *, conventional: bool) -> Self:
         """By default the window is 1.3 times the root of the times (Lazarus and others, 2018)."""
         times = _count_times(data)
         if lags is not None and lags > times - 2:
             raise ValueError(
                 f"lags is {lags}, but there are {times:,} times; give at most {times - 2:,}"
             )
-        return cls(textbook, round(1.3 * times**0.5) - 1 if lags is None else lags)
+        return cls(conventional, round(1.3 * times**0.5) - 1 if lags is None else lags)
 
     def labels(self, data: Data) -> tuple[Ints, ...]:
         assert data.times is not None
@@ -89,14 +89,16 @@ class Serial(Dependence):
 
     def dof(self, moments: Moments, parameters: int) -> int:
         times, rows = moments.count((0,)), super().dof(moments, parameters)
-        if self.textbook:
+        if self.conventional:
             return rows if times == moments.nobs else times - 1
         return min(self.units(moments) - 1, rows)
 
     def correction(self, moments: Moments, parameters: int) -> float:
         """Scores that sum to zero lose the share of their variance that the window spans."""
         times, span = moments.count((0,)), self.lags + 1
-        lost = 0.0 if self.textbook else span / times - (span**2 - 1) / (3 * times**2) - 1 / times
+        lost = (
+            0.0 if self.conventional else span / times - (span**2 - 1) / (3 * times**2) - 1 / times
+        )
         return grouped_correction(times, moments.nobs, parameters) / (1 - lost)
 
 
