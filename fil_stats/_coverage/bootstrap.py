@@ -61,7 +61,7 @@ class WildBootstrap:
     groups: NDArray[Any] | None = None
     """Rows with the same label share a sign."""
     data: Data | None = None
-    """The fit's own, for its clusters, times and absorbed factors."""
+    """The fit's own, for its clusters, times, absorbed factors and further first-stage rows."""
     settings: Settings = field(default_factory=Settings)
     name: str = "data simulated from the fit"
 
@@ -125,9 +125,14 @@ class _Resample(Simulated):
     def fit(self, *, seed: int = 0, **options: Any) -> Results:
         assert self.data is not None
         columns = self.outcome, self.treatment, self.instruments, self.controls
-        absorb = list(self.data.absorbed) or None
+        absorb, extra = list(self.data.absorbed) or None, self.data.extra
+        more = None if extra is None else (extra.instruments, extra.treatment)
         source = from_arrays(
-            *columns, modifiers=self.modifiers, weights=self.weights, absorb=absorb
+            *columns,
+            modifiers=self.modifiers,
+            weights=self.weights,
+            absorb=absorb,
+            first_stage_data=more,
         )
         settings = replace(self.settings, seed=seed)
         labels = settings.dependence(self.data).given(self.data)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import ndtr
 
+import fil_stats as fil
 from fil_stats._coverage.bootstrap import WildBootstrap
 from fil_stats.designs._parts import Rescaled
 
@@ -71,3 +72,11 @@ def test_the_truth_holds_the_controls_at_their_weighted_mean():
     assert_allclose(sample.truth([1.0]), 2 + np.average(OWN, weights=weights))
     assert_allclose(sample.average_effect, [2])
     assert_array_equal(sample.weights, weights)
+
+
+def test_refits_keep_the_further_rows_of_the_first_stage():
+    z, u = np.random.default_rng(0).normal(size=(2, 900))
+    x = z + u
+    model = fil.NPIV(x[:200] + u[:200], x[:200], z[:200], first_stage_data=(z[200:], x[200:]))
+    refit = WildBootstrap.of(model.fit()._analysis).sample(0).fit()
+    assert "700 more in the first stage" in " ".join(str(refit.summary()).split())
