@@ -68,7 +68,7 @@ checked_term <- function(term, rules, numbers = NULL) {
   if (identical(term, quote(.))) {
     return(call("(", rules$dot %||% abort("a dot stands for no column; name the variables")))
   }
-  if (head_of(term) == "(" && head_of(term[[2]]) %in% tests) return(checked_variable(term))
+  if (head_of(unwrap(term)) %in% test_operators) return(checked_variable(term))
   switch(
     head_of(term),
     "(" = call("(", checked_sum(term[[2]], rules, numbers)),
@@ -136,7 +136,7 @@ crossed_up_to <- function(base, power) {
   if (length(terms_in(base)) > 1 && length(terms_in(crossed)) > length(terms_in(base))) crossed
 }
 
-tests <- c("<", ">", "<=", ">=", "==", "!=", "&", "&&", "|", "||", "!")
+test_operators <- c("<", ">", "<=", ">=", "==", "!=", "&", "&&", "|", "||", "!")
 
 checked_variable <- function(term) {
   check_names(term)
@@ -155,7 +155,7 @@ checked_variable <- function(term) {
 swallows_terms <- function(term) {
   operators <- c("+", "*", ":", if (head_of(term) == "!") c("-", "/"))
   swallowed <- function(x) is_binary(x, operators) || swallows_terms(x)
-  head_of(term) %in% tests && any(vapply(as.list(term)[-1], swallowed, NA))
+  head_of(term) %in% test_operators && any(vapply(as.list(term)[-1], swallowed, NA))
 }
 
 check_names <- function(term) {

@@ -26,6 +26,7 @@ find_predictors.fil <- function(x, effects = "fixed", component = "all", flatten
 
 #' @exportS3Method insight::get_data
 get_data.fil <- function(x, additional_variables = FALSE, ...) {
+  if (is.null(x[["model"]])) return(NULL)
   data <- fitted_data(x)
   if (isTRUE(additional_variables)) return(data)
   used <- c(all.vars(outcome_of(x)), columns_of(x, names(x$designs)), find_weights.fil(x))

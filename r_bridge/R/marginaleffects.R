@@ -2,9 +2,8 @@
 
 # nolint start: object_name_linter, object_length_linter.
 
-# marginaleffects treats these as a Bayesian model's draws, and reports their median. Each is paired
-# with its mirror image, so that the median of any slope or contrast is the fit's own estimate. One
-# seed gives the same curves at any rows, which differences need.
+# marginaleffects treats these as a Bayesian model's draws, and reports their median. One seed gives
+# the same curves at any rows, which its differences need.
 #' @exportS3Method marginaleffects::get_predict
 get_predict.fil <- function(model, newdata, ...) {
   newdata <- as.data.frame(newdata)
@@ -15,10 +14,7 @@ get_predict.fil <- function(model, newdata, ...) {
   draws <- matrix(NA_real_, nrow(newdata), 2 * pairs)
   known <- which(!is.na(table$estimate))
   for (rows in split(known, seq_along(known) %/% 2000)) {
-    center <- table$estimate[rows]
-    away <- curve_draws(model, newdata[rows, , drop = FALSE], n = pairs, seed = 0) - center
-    away <- sweep(away, 2, student_scales(pairs, model$df.residual), "*")
-    draws[rows, ] <- cbind(center + away, center - away)
+    draws[rows, ] <- paired_draws(model, newdata[rows, , drop = FALSE], table$estimate[rows], pairs)
   }
   structure(table, posterior_draws = draws)
 }
@@ -46,7 +42,15 @@ get_vcov.fil <- function(model, vcov = NULL, ...) {
 
 # nolint end
 
-# The draws take the noise as known, where the fit's intervals use Student's t.
-student_scales <- function(count, df) {
-  if (is.finite(df)) sqrt(df / stats::qchisq(stats::ppoints(count), df)) else rep(1, count)
+# Each draw with its mirror image, so that the median of any slope or contrast is the fit's own
+# estimate; and spread as Student's t is. Either would break an assumed shape.
+paired_draws <- function(model, newdata, center, pairs) {
+  if (grepl("a curve that is", model$description["Assumes:"], fixed = TRUE)) {
+    return(curve_draws(model, newdata, n = 2 * pairs, seed = 0))
+  }
+  away <- curve_draws(model, newdata, n = pairs, seed = 0) - center
+  if (is.finite(df <- model$df.residual)) {
+    away <- sweep(away, 2, sqrt(df / stats::qchisq(stats::ppoints(pairs), df)), "*")
+  }
+  cbind(center + away, center - away)
 }

@@ -21,6 +21,7 @@ def panel(frame):
         ("y ~ log(wt) + log(wt)^2 | x ~ z", "y ~ log(wt) + I(log(wt)**2) | x ~ z"),
         ("y ~ (w - 2)**2:b | x ~ z + z^3", "y ~ I((w - 2)**2):b | x ~ z + I(z**3)"),
         ("y ~ (w + m)^2 | x ~ z", "y ~ w * m | x ~ z"),
+        ("y ~ (w + m)**(2) | x | z", "y ~ w * m | x | z"),
         ("y ~ (w + m)*(w + m) | x | z", "y ~ w * m | x | z"),
         ("y ~ g + w %in% g | x | z", "y ~ g / w | x | z"),
         ("y ~ w %in% g + [x ~ z]", "y ~ g / w + [x ~ z]"),

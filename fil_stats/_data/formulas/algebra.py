@@ -24,9 +24,10 @@ TermText: TypeAlias = tuple[str, ...]
 """The source text of each factor of a term. The intercept has none."""
 _Terms: TypeAlias = dict[frozenset[str], TermText]
 
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)"
 _TOKEN = re.compile(
     r"(?P<operator>\*\*|%in%|in\b(?![.(])|[-+*/:^])"
-    r"|(?P<number>(?:\d+\.?\d*|\.\d+)(?![\w.]))"
+    rf"|(?P<number>{_NUMBER}(?![\w.]))"
     rf"|(?P<factor>{NAME}(?:\(\s*\)|\[\s*\]|\.{NAME})*|\{{\s*\}})"
     r"|(?P<group>\(\s*\))"
     r"|(?P<stray>[\w.]+|\S)"
@@ -140,10 +141,10 @@ class _Reader:
         start = self._at
         if self._peek(1) not in ("^", "**"):
             return self._operand()
-        self._at += 2
-        if self._kind() != "number" or self._peek(1) in ("^", "**"):
+        base = self._source(start)
+        power = unwrapped(self._source(start + 2)) if self._peek(2) else ""
+        if not re.fullmatch(_NUMBER, power) or self._peek(3) in ("^", "**"):
             raise ValueError("only a whole number can follow '**'; for arithmetic, write I(a**b)")
-        base, power, self._at = self._source(start), self._source(start + 2), start
         try:
             crossed = _cross_up_to(self._operand(), float(power))
         except _TooManyError:

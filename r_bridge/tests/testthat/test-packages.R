@@ -17,6 +17,16 @@ test_that("marginaleffects averages over the fit's rows, with its weights when a
   expect_equal(slopes$estimate, unname(coef(weighted)[2:1] / c(1, sd(d$x))), tolerance = 1e-4)
 })
 
+test_that("marginaleffects keeps an assumed shape, and takes a fit from matrices", {
+  skip_if_not_installed("marginaleffects")
+  rising <- suppressWarnings(fil(y ~ x | z, d, shape = "increasing", seed = 1))
+  slopes <- marginaleffects::slopes(rising, newdata = data.frame(x = 0:8))
+  expect_true(all(slopes$conf.low > -1e-6))
+  arrays <- fil_fit(d$y, d["x"], d$z, seed = 1)
+  expect_equal(marginaleffects::avg_slopes(arrays, variables = "x", newdata = d["x"])$estimate,
+               coef(arrays)[["x"]], tolerance = 1e-4)
+})
+
 test_that("insight finds the response, the rows and the degrees of freedom", {
   skip_if_not_installed("insight")
   expect_identical(insight::find_response(fe), "y")
