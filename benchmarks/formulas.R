@@ -27,11 +27,11 @@ ours <- function(formula) {
 }
 
 peers <- list(
-  fixest = function(formula) fixest::feols(formula, d, notes = FALSE, fixef.tol = 1e-10),
+  fixest = function(formula) fixest::feols(formula, d, notes = FALSE, fixef.tol = 1e-10, nthreads = 1),
   lfe = function(formula) lfe::felm(formula, d),
   ivreg = function(formula) ivreg::ivreg(formula, data = d)
 )
-options(lfe.eps = 1e-12)
+options(lfe.eps = 1e-12, lfe.threads = 1)
 
 # In w:v + f:v, R leaves out the slope of f's first level, and so do all three peers.
 loses_columns <- function(side) {
@@ -63,6 +63,13 @@ quietly <- function(code) {
   value
 }
 
+# A peer can crash R, and so runs in a process of its own.
+apart <- function(code) {
+  job <- parallel::mcparallel(tryCatch(quietly(code), error = function(error) "refused:"))
+  c(suppressWarnings(parallel::mccollect(job))[[1]], "refused: crashed")[1]
+}
+for (name in names(peers)) requireNamespace(name, quietly = TRUE)
+
 for (j in seq_len(nrow(formulas))) {
   parse_as <- function(column) stats::as.formula(str2lang(formulas[j, column]), globalenv())
   is_r <- !inherits(try(parse_as("text"), silent = TRUE), "try-error")
@@ -72,9 +79,8 @@ for (j in seq_len(nrow(formulas))) {
     error = function(error) paste("fault:", conditionMessage(error))
   )
   is_refused <- all(startsWith(c(formulas$r[j], formulas$python[j]), "refused"))
-  formulas$r_peer[j] <- if (is_refused) "refused:" else tryCatch(
-    quietly(theirs(parse_as("for_r_peer"), formulas[j, ])),
-    error = function(error) "refused:"
+  formulas$r_peer[j] <- if (is_refused) "refused:" else apart(
+    theirs(parse_as("for_r_peer"), formulas[j, ])
   )
 }
 write.csv(formulas, file.path(folder, "fits.csv"), row.names = FALSE)
