@@ -14,7 +14,7 @@ from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data.memory import within_memory
 from ._data.source import Source
-from ._estimators.choose import make_backend
+from ._estimators.choose import make_plan
 from ._estimators.settings import Settings
 from ._learners.networks.learners import check_device
 from ._moments.dependence import COV_TYPES
@@ -51,7 +51,7 @@ def fit_model(
         else:
             # A copy, since what a fit remembers of its data must not outlive the fit.
             data = replace(COV_TYPES[settings.cov_type].read(source, given))
-            analysis = assume(fit_adjusted(make_backend(data, settings, runtime), settings))
+            analysis = assume(fit_adjusted(make_plan(data, settings, runtime), settings))
         cautions = list_cautions(analysis)
     for caution in cautions:
         if caution.category is not None:

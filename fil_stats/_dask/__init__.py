@@ -1,4 +1,4 @@
-"""Fits to a Dask data frame: a reader of its partitions, and a backend that sums over them.
+"""Fits to a Dask data frame: a reader of its partitions, and a plan that sums over them.
 
 Dask itself is imported only once such a frame arrives.
 """

@@ -10,11 +10,11 @@ import numpy as np
 from .._base.types import Floats
 from .._first_stage.controls import AddedControls
 from .._gp.nonlinear import NonlinearBasis
-from .._gp.posterior import Scaling
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
 from .._moments.sieve import InstrumentSieve
+from .._numerics.scaling import Scaling
 from .batches import Batch
 from .levels import LessEffects
 

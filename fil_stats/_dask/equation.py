@@ -8,10 +8,11 @@ from functools import partial
 import numpy as np
 
 from .._base.types import Floats
-from .._gp.posterior import Points, Posterior, Scaling
+from .._gp.posterior import Points, Posterior
 from .._moments.equation import Equation, LocalEquation
 from .._moments.projection import Projection
 from .._moments.sums import Columns
+from .._numerics.scaling import Scaling
 from .batches import Batch
 from .combination import Combination
 from .moments import PartitionMoments

@@ -10,11 +10,11 @@ import numpy as np
 
 from .._analysis import Analysis
 from .._base.runtime import Runtime
-from .._estimators.choose import choose_recipe, make_backend
+from .._estimators.choose import choose_recipe, make_plan
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.controls import AddedControls
-from .._first_stage.learning import Backend
+from .._first_stage.learning import Plan
 from .._fit import Fit, Totals
 from .._gp.posterior import Functionals, Posterior
 from .._inference.anderson_rubin import AndersonRubin
@@ -24,14 +24,14 @@ from .._inference.margin import Margin
 from .._inference.regressions import LinearFits
 from .._pipeline.adjusting import fit_adjusted, may_adjust
 from .._pipeline.refining import refine
-from .backend import PartitionedBackend
 from .batches import Batch
 from .equation import PartitionedEquation
 from .partitions import Partitions
+from .plan import PartitionedPlan
 
 
 def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Analysis:
-    local = make_backend(table.sample, settings, runtime)
+    local = make_plan(table.sample, settings, runtime)
     sensitivity = None
     if may_adjust(local, settings):
         on_sample = fit_adjusted(replace(local, splits=1), settings)
@@ -43,13 +43,11 @@ def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> A
     return refine(refit(0), refit).with_parts(sensitivity=sensitivity, data=replace(table.sample))
 
 
-def _fit_once(table: Partitions, local: Backend, settings: Settings, refinements: int) -> Analysis:
+def _fit_once(table: Partitions, local: Plan, settings: Settings, refinements: int) -> Analysis:
     local = replace(local, refinements=refinements)
-    backend = PartitionedBackend(
-        **vars(local), table=table, tests_nonlinearity=not settings.is_linear
-    )
-    estimate = choose_recipe(backend, settings)(backend, settings)
-    totals = _totals(backend.equations[-1], estimate, settings, table)
+    plan = PartitionedPlan(**vars(local), table=table, tests_nonlinearity=not settings.is_linear)
+    estimate = choose_recipe(plan, settings)(plan, settings)
+    totals = _totals(plan.equations[-1], estimate, settings, table)
     stage = estimate.first_stage
     instruments, predictions = (
         np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)

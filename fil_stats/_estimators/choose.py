@@ -9,7 +9,7 @@ import numpy as np
 from .._base.runtime import Runtime
 from .._data import Data
 from .._first_stage.controls import AddedControls
-from .._first_stage.learning import Backend
+from .._first_stage.learning import Plan
 from .._learners import paper_network, resolve_learner
 from .._moments.equation import scale_controls
 from .default import fit_default
@@ -23,7 +23,7 @@ from .two_stage import fit_two_stage
 _SPARE_ROWS = 3
 
 
-def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
+def make_plan(data: Data, settings: Settings, runtime: Runtime) -> Plan:
     """The rows in memory, with the learner and the random numbers that the settings give."""
     _check_splitting(data, settings)
     learner = resolve_learner(settings.learner)
@@ -32,16 +32,14 @@ def make_backend(data: Data, settings: Settings, runtime: Runtime) -> Backend:
     least_squares = settings.folds == 1 and settings.learner_is("linear")
     added = AddedControls(scale_controls(data))
     rng = np.random.default_rng(settings.seed)
-    return Backend(
-        data, learner, settings.folds, settings.splits, least_squares, added, rng, runtime
-    )
+    return Plan(data, learner, settings.folds, settings.splits, least_squares, added, rng, runtime)
 
 
-def choose_recipe(backend: Backend, settings: Settings) -> Callable[[Backend, Settings], Estimate]:
+def choose_recipe(plan: Plan, settings: Settings) -> Callable[[Plan, Settings], Estimate]:
     """The estimator that the settings describe."""
-    modified = backend.data.modifiers is not None
+    modified = plan.data.modifiers is not None
     if not settings.uses_halves:
-        return fit_two_stage if backend.least_squares and settings.is_linear else fit_default
+        return fit_two_stage if plan.least_squares and settings.is_linear else fit_default
     if settings.method == "paper":
         return fit_paper_modified if modified else fit_paper
     return fit_minimax

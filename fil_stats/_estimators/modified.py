@@ -11,11 +11,10 @@ from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import image_shape
-from .._first_stage.learning import Backend, Instrumented, learn_instruments
+from .._first_stage.learning import Instrumented, Plan, learn_instruments
 from .._first_stage.screening import Instruments
 from .._first_stage.strength import WEAK_F, Strength
 from .._gp.nonlinear import PILOT_ROWS
-from .._gp.posterior import Scaling
 from .._modifiers.basis import MainEffects
 from .._modifiers.equation import FINER, ModifiedEquation
 from .._modifiers.interactions import count_shares, interact, slope_features
@@ -24,6 +23,7 @@ from .._modifiers.reduction import Reduction, learn_reduction
 from .._modifiers.variables import are_few
 from .._moments.equation import LocalEquation
 from .._numerics.linalg import residualize
+from .._numerics.scaling import Scaling
 from .modified_priors import product_families
 from .pilot import SPARE, Pilot
 from .priors import weigh_kernels
@@ -34,14 +34,14 @@ from .settings import Settings
 _SMOOTHER = 2.0
 
 
-def fit_modified(backend: Backend, settings: Settings) -> Estimate:
-    data, runtime = backend.data, backend.runtime
+def fit_modified(plan: Plan, settings: Settings) -> Estimate:
+    data, runtime = plan.data, plan.runtime
     assert data.modifiers is not None
     if are_few(data.modifiers) and image_shape(data) is None:
-        return _fit_closed_form(backend, settings)
+        return _fit_closed_form(plan, settings)
     equation = LocalEquation.of(data, settings.dependence(data), runtime.threads)
     reduction, rows = learn_reduction(data, equation, settings.seed, runtime)
-    estimate = _fit_closed_form(replace(backend, data=_reduced(data, reduction, rows)), settings)
+    estimate = _fit_closed_form(replace(plan, data=_reduced(data, reduction, rows)), settings)
     first_stage = replace(estimate.first_stage, rows=rows)
     return replace(estimate, first_stage=first_stage, reduction=reduction)
 
@@ -54,22 +54,22 @@ def _reduced(data: Data, reduction: Reduction, rows: Ints | None) -> Data:
     return replace(data, controls=np.hstack([data.controls, further]), modifiers=features)
 
 
-def _fit_closed_form(backend: Backend, settings: Settings) -> Estimate:
-    data = backend.data
+def _fit_closed_form(plan: Plan, settings: Settings) -> Estimate:
+    data = plan.data
     modifiers = np.asarray(data.modifiers, dtype=float)
     standard = Scaling.of(modifiers, data.weights)(modifiers)
-    plain = LocalEquation.of(data, settings.dependence(data), backend.runtime.threads)
+    plain = LocalEquation.of(data, settings.dependence(data), plan.runtime.threads)
     learn = partial(_learn_smoothness, plain, modifiers, standard)
     main_effects, slopes = data.memo.get("smoothness", learn)
 
     adjusted = plain.with_terms(main_effects, modifiers)
-    stage = learn_instruments(backend, adjusted, for_a_line=settings.is_linear)
+    stage = learn_instruments(plan, adjusted, for_a_line=settings.is_linear)
     instruments, record = stage.select()
     equation = modified_equation(data, plain, main_effects, slopes)
-    equation = equation.with_terms(backend.added)
+    equation = equation.with_terms(plan.added)
     families = product_families(equation, settings.kernels)
     priors = weigh_kernels(families, equation, instruments.columns, settings)
-    count = _count_products(equation, instruments, record.strength, backend.refinements)
+    count = _count_products(equation, instruments, record.strength, plan.refinements)
     products = interact(equation, instruments, count)
     stage = Instrumented(equation, equation, lambda: (products, record), products.columns)
     fitted = fit_reweighted(stage, priors, settings, unscreened=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .._first_stage.learning import Backend, learn_instruments
+from .._first_stage.learning import Plan, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
 from .modified import fit_modified
@@ -14,13 +14,13 @@ from .reweighting import fit_reweighted
 from .settings import Settings
 
 
-def fit_two_stage(backend: Backend, settings: Settings) -> Estimate:
-    if backend.data.modifiers is not None:
-        return replace(fit_modified(backend, settings), estimator="2sls")
-    dependence = settings.dependence(backend.data, conventional=True)
-    sample = LocalEquation.of(backend.data, dependence, backend.runtime.threads)
+def fit_two_stage(plan: Plan, settings: Settings) -> Estimate:
+    if plan.data.modifiers is not None:
+        return replace(fit_modified(plan, settings), estimator="2sls")
+    dependence = settings.dependence(plan.data, conventional=True)
+    sample = LocalEquation.of(plan.data, dependence, plan.runtime.threads)
     families = list_families(sample, ["linear"], settings.trend)
-    stage = learn_instruments(backend, sample, [families[0][0].factor], for_a_line=True)
+    stage = learn_instruments(plan, sample, [families[0][0].factor], for_a_line=True)
     moved = stage.equation.moments.preview(stage.select)[0].n_linear
     if moved < sample.n_treatments:
         raise ValueError(

@@ -18,12 +18,12 @@ from scipy.special import chdtri, ndtri
 
 from .._base.runtime import Runtime
 from .._base.types import Floats
-from .._gp.posterior import Scaling
 from .._learners.columns import take_rows
 from .._learners.parallel import side_by_side
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
 from .._numerics.linalg import SPANNED, inverse_root, residualize
+from .._numerics.scaling import Scaling
 from .controls import AddedControls, ControlTerm, candidate_terms, expand_term
 
 _SEARCHED_ROWS = 20_000

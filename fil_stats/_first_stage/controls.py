@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._base.types import Floats
-from .._gp.posterior import Scaling
+from .._numerics.scaling import Scaling
 
 _INTERACTING_CONTROLS = 10
 

@@ -16,7 +16,7 @@ from .._moments.equation import LocalEquation
 from .controls import AddedControls
 from .crossfit import mean_scores
 from .features import few_raw_instruments, first_stage_features
-from .learning import Backend
+from .learning import Plan
 from .predictions import Learned
 from .record import FirstStageFit
 from .screening import screen
@@ -45,7 +45,7 @@ class Halves:
 
 
 def learn_on_first_half(
-    backend: Backend,
+    plan: Plan,
     shapes: Sequence[KernelShape],
     features: Features | None = None,
     main_effects: Floats | None = None,
@@ -54,7 +54,7 @@ def learn_on_first_half(
 
     What the modifiers' ``main_effects`` predict does not count as first-stage strength.
     """
-    data, learner, rng, runtime = backend.data, backend.learner, backend.rng, backend.runtime
+    data, learner, rng, runtime = plan.data, plan.learner, plan.rng, plan.runtime
     first, second = (
         np.sort(rows) for rows in np.split(rng.permutation(data.nobs), [data.nobs // 2])
     )
@@ -99,7 +99,7 @@ def learn_on_first_half(
     draws = [truncated(j, second, np.log(count)) for j in range(len(priors))]
     predicted = truncated(-1, second, np.log(len(first) + 1))
     equation, diagnostics = _diagnose(
-        equation, backend.added, second, priors, draws, predicted, predictors, rng
+        equation, plan.added, second, priors, draws, predicted, predictors, rng
     )
     centers = [float(prior(x[extended]).mean()) for prior in priors]
     draws = [each / np.sqrt(count) for each in draws]

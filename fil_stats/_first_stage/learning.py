@@ -1,4 +1,4 @@
-"""The first stage from end to end, over a backend that holds the rows."""
+"""The first stage from end to end, wherever the rows are."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ from .targets import Targets, build_targets
 
 
 @dataclass(frozen=True)
-class Backend:
+class Plan:
     """Rows that are all in memory. Over partitions ``data`` is a sample, and `predict` differs."""
 
     data: Data
@@ -105,25 +105,25 @@ class Instrumented:
 
 
 def learn_instruments(
-    backend: Backend,
+    plan: Plan,
     sample: LocalEquation,
     factors: Sequence[KernelFactor] = (),
     *,
     for_a_line: bool,
 ) -> Instrumented:
     """Choose targets, predict them, and screen the predictions."""
-    data, plain = backend.data, backend.least_squares
+    data, plain = plan.data, plan.least_squares
     extra = None if data.extra is None else data.extra.treatment
-    targets = build_targets(sample, backend.rng, extra, nonlinear=not (plain and for_a_line))
-    sample = sample.with_terms(backend.added)
+    targets = build_targets(sample, plan.rng, extra, nonlinear=not (plain and for_a_line))
+    sample = sample.with_terms(plan.added)
     _check_treatments_vary(sample, data)
-    learned = backend.predict(sample, targets, factors)
+    learned = plan.predict(sample, targets, factors)
 
-    refined = backend.refinements > 0
+    refined = plan.refinements > 0
 
     def screened() -> tuple[Instruments, FirstStageFit]:
         instruments = screen(learned, functions=refined or bool(sample.resolution), outcome=refined)
-        record = replace(FirstStageFit.of(learned, instruments, backend.added), least_squares=plain)
+        record = replace(FirstStageFit.of(learned, instruments, plan.added), least_squares=plain)
         return instruments.for_a_line() if for_a_line else instruments, record
 
     select = learned.equation.moments.defer(screened)

@@ -13,10 +13,10 @@ import numpy as np
 from .._base.types import Floats
 from .._gp.kernels import RBF, shape_of
 from .._gp.lowrank import KernelFactor, factorize
-from .._gp.posterior import Scaling
 from .._gp.support import covering_points, typical_rows
 from .._moments.equation import LocalEquation
 from .._numerics.linalg import SPANNED, inverse_root
+from .._numerics.scaling import Scaling
 
 _TOLERANCE = 1e-6
 _MAX_COLUMNS = 300

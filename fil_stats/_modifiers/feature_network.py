@@ -15,7 +15,6 @@ from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.images import flatten, image_shape
-from .._gp.posterior import Scaling
 from .._learners import MLP, ConvNet
 from .._learners.networks.architectures import Convolutional, Dense
 from .._learners.networks.arrays import Embedding
@@ -31,6 +30,7 @@ from .._learners.networks.varying import (
 from .._learners.protocol import Task
 from .._learners.validation import assign_folds
 from .._moments.equation import LocalEquation
+from .._numerics.scaling import Scaling
 from .selection import LEARNED, gentle_scaling, pixel_scaling
 
 _HEAD = MLP(hidden=(64, 64))

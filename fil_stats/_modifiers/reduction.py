@@ -19,12 +19,12 @@ from .._data import Data
 from .._data.images import flatten, image_shape
 from .._first_stage.features import few_raw_instruments
 from .._first_stage.folds import Blocking
-from .._gp.posterior import Scaling
 from .._learners.networks.arrays import Embedding
 from .._learners.networks.learners import require_torch
 from .._learners.validation import assign_folds
 from .._moments.equation import LocalEquation
 from .._numerics.linalg import SPANNED, inverse_root, row_blocks
+from .._numerics.scaling import Scaling
 from .selection import (
     LEARNED,
     added_pvalue,

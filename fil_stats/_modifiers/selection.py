@@ -14,9 +14,9 @@ from .._base.types import Floats, Ints
 from .._data import Data
 from .._data.dummies import list_variables
 from .._data.images import count_plain, flatten, image_shape
-from .._gp.posterior import Scaling
 from .._moments.equation import LocalEquation
 from .._numerics.linalg import inverse_root, residualize
+from .._numerics.scaling import Scaling
 from .basis import column_budget
 from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from .._base.types import Floats
 from .._data.images import count_plain, flatten, image_shape
 from .._data.records import Data
-from .._gp.posterior import Scaling
 from .._numerics.linalg import SPANNED, regress
+from .._numerics.scaling import Scaling
 
 
 @dataclass(frozen=True)

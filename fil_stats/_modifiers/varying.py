@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from .._base.types import Floats
 from .._data.images import flatten
-from .._gp.posterior import Points, Scaling
+from .._gp.posterior import Points
 from .._gp.prior import PriorDraws
 from .._learners.networks.arrays import Embedding, Perceptron
+from .._numerics.scaling import Scaling
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,9 @@ from .._base.types import Features, Floats, Ints
 from .._data.limits import check_cells
 from .._data.records import Data
 from .._gp.nonlinear import NonlinearBasis, Resolution, count_smooth_components
-from .._gp.posterior import Points, Posterior, Scaling
+from .._gp.posterior import Points, Posterior
 from .._gp.support import Support, sorted_order, spaced, typical_rows
+from .._numerics.scaling import Scaling
 from .dependence import Dependence
 from .projection import Projection
 from .sandwich import Sandwich

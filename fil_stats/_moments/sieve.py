@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from .._base.types import Features, Floats
 from .._gp.nonlinear import NonlinearBasis
-from .._gp.posterior import Scaling
 from .._gp.support import Support
+from .._numerics.scaling import Scaling
 
 FEW_INSTRUMENTS = 3
 """Up to this many raw instruments are used as they are, beside what is learned."""

@@ -13,7 +13,7 @@ from .._estimators.choose import choose_recipe
 from .._estimators.settings import Settings
 from .._first_stage.control_selection import select_terms
 from .._first_stage.controls import AddedControls
-from .._first_stage.learning import Backend
+from .._first_stage.learning import Plan
 from .._fit import Fit, Sensitivity
 from .._learners.auto import Auto, is_network
 from .._learners.protocol import Learner
@@ -22,41 +22,37 @@ from .refining import refine
 _ROUNDS = 3
 
 
-def may_adjust(backend: Backend, settings: Settings) -> bool:
-    return (
-        settings.adjust == "auto" and not backend.least_squares and backend.data.controls.size > 0
-    )
+def may_adjust(plan: Plan, settings: Settings) -> bool:
+    return settings.adjust == "auto" and not plan.least_squares and plan.data.controls.size > 0
 
 
-def fit_adjusted(backend: Backend, settings: Settings) -> Analysis:
+def fit_adjusted(plan: Plan, settings: Settings) -> Analysis:
     """A learner may find new ways to the controls once the old are closed, hence the rounds."""
 
     def fit_with(added: AddedControls, learner: Learner, refinements: int = 0) -> Analysis:
         rng = np.random.default_rng(settings.seed)
-        own = replace(backend, added=added, learner=learner, rng=rng, refinements=refinements)
+        own = replace(plan, added=added, learner=learner, rng=rng, refinements=refinements)
         estimate = choose_recipe(own, settings)(own, settings)
-        return Analysis(Fit(own.data, settings, estimate), backend.runtime)
+        return Analysis(Fit(own.data, settings, estimate), plan.runtime)
 
-    added = backend.added
-    found = plain = fit_with(added, backend.learner)
-    learner = after_plain = _learner_after(plain, backend.learner)
-    for _ in range(_ROUNDS if may_adjust(backend, settings) else 0):
+    added = plan.added
+    found = plain = fit_with(added, plan.learner)
+    learner = after_plain = _learner_after(plain, plan.learner)
+    for _ in range(_ROUNDS if may_adjust(plan, settings) else 0):
         stage = found.estimate.first_stage
         if not stage.strength.identified.any():
             break
         residuals = found.rows.equation.projection.remove(found.rows.errors)
-        terms = select_terms(
-            found.rows.equation, added, stage.instruments, residuals, backend.runtime
-        )
+        terms = select_terms(found.rows.equation, added, stage.instruments, residuals, plan.runtime)
         if not terms:
             break
         added = replace(added, terms=added.terms + terms)
         found = fit_with(added, learner)
         learner = _learner_after(found, learner)
     found = refine(found, partial(fit_with, added, learner))
-    if added is backend.added or not found.fit.has_uncertainty:
+    if added is plan.added or not found.fit.has_uncertainty:
         return found
-    plain = refine(plain, partial(fit_with, backend.added, after_plain))
+    plain = refine(plain, partial(fit_with, plan.added, after_plain))
     return found.with_parts(
         sensitivity=Sensitivity(*map(np.array, zip(_answer(plain), _answer(found), strict=True)))
     )

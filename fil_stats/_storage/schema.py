@@ -18,7 +18,7 @@ from .._fit import Fit, Sensitivity, Totals
 from .._gp.fieller import SlopeErrors
 from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
 from .._gp.lowrank import KernelFactor
-from .._gp.posterior import Component, Functionals, Posterior, Scaling
+from .._gp.posterior import Component, Functionals, Posterior
 from .._gp.prior import PriorDraws
 from .._gp.restricted import Shaped
 from .._gp.restricting import Restriction
@@ -36,6 +36,7 @@ from .._modifiers.reduction import Reduction
 from .._modifiers.selection import SplineEffects
 from .._modifiers.varying import Coefficients, VaryingCurve
 from .._moments.solve import KernelTable
+from .._numerics.scaling import Scaling
 from .learners import UnsavedLearner
 
 FORMAT = "fil_stats"

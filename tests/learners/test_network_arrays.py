@@ -5,7 +5,6 @@ import pytest
 import torch
 
 import fil_stats as fil
-from fil_stats._gp.posterior import Scaling
 from fil_stats._learners.networks.architectures import Convolutional, Dense, PaperConvolutional
 from fil_stats._learners.networks.varying import (
     InputLayout,
@@ -13,6 +12,7 @@ from fil_stats._learners.networks.varying import (
     channels_first,
     export_embedding,
 )
+from fil_stats._numerics.scaling import Scaling
 
 BUILDERS = {
     "dense": lambda shape, g: Dense(fil.MLP(hidden=(8, 8)), int(np.prod(shape)), 3, 1, g),

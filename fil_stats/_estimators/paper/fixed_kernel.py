@@ -9,7 +9,7 @@ import numpy as np
 from ..._base.types import Floats
 from ..._data.limits import check_cells
 from ..._first_stage.halves import Halves
-from ..._first_stage.learning import Backend
+from ..._first_stage.learning import Plan
 from ..._gp.kernels import RBF, median_distance, shape_of
 from ..._learners.columns import count_columns, take_rows
 from ..._numerics.linalg import inverse_root
@@ -19,18 +19,18 @@ _CENTRES = 100
 _NUS = np.geomspace(0.2, 10, 10)
 
 
-def with_fixed_kernel(halves: Halves, backend: Backend, nu: float) -> Halves:
+def with_fixed_kernel(halves: Halves, plan: Plan, nu: float) -> Halves:
     """Nystrom features in place of the predictions, which then serve the diagnostics alone.
 
     Their bandwidth and penalty are those with which they best predict prior draws and the outcome
     on the first half. They are scaled so that ``nu`` acts as that penalty.
     """
-    data, first, second = backend.data, halves.first, halves.diagnostics.rows
+    data, first, second = plan.data, halves.first, halves.diagnostics.rows
     assert second is not None
     check_cells("instrument", data.nobs, count_columns(data.instruments))
     z = take_rows(data.instruments, np.arange(data.nobs))
     z = z if isinstance(z, np.ndarray) else z.toarray()
-    median, centres = median_distance(z[second]), z[backend.rng.permutation(second)[:_CENTRES]]
+    median, centres = median_distance(z[second]), z[plan.rng.permutation(second)[:_CENTRES]]
     draws = halves.priors[len(halves.priors) // 2](halves.equation.input_scaling(data.treatment))
     probes = np.column_stack([_standard(draws) / np.sqrt(draws.shape[1]), _standard(data.outcome)])
     roots = np.ones(data.nobs) if data.weights is None else np.sqrt(data.weights)

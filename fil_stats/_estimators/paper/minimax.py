@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..._base.types import Floats, Ints
-from ..._first_stage.learning import Backend
+from ..._first_stage.learning import Plan
 from ..._gp.lowrank import solve_batch, whiten
 from ..._moments.dependence import Homoskedastic
 from ..._moments.equation import LocalEquation
@@ -41,13 +41,13 @@ class _Problem:
     outcome: Floats
 
 
-def fit_minimax(backend: Backend, settings: Settings) -> Estimate:
-    whole = LocalEquation.of(backend.data, Homoskedastic(), backend.runtime.threads)
+def fit_minimax(plan: Plan, settings: Settings) -> Estimate:
+    whole = LocalEquation.of(plan.data, Homoskedastic(), plan.runtime.threads)
     # The penalty takes the place of a prior variance, so a given one plays no part.
     offset, unit = standard_outcome(whole, replace(settings, kernels=None))
     candidates = paper_candidates(whole, settings.kernels, unit)
     shapes = [candidate.factor.shape for candidate in candidates]
-    halves = instruments_for(shapes, backend, settings)
+    halves = instruments_for(shapes, plan, settings)
     equation = halves.equation
     nuisance = np.hstack([equation.controls, equation.projection.added])
 
@@ -63,7 +63,7 @@ def fit_minimax(backend: Backend, settings: Settings) -> Estimate:
         for candidate, draws in zip(candidates, halves.draws, strict=True)
     ]
     judge = _judge(equation, np.hstack([problem.phi for problem in problems]))
-    splits = [backend.rng.permutation(len(judge)) % _FOLDS for _ in range(_REPEATS)]
+    splits = [plan.rng.permutation(len(judge)) % _FOLDS for _ in range(_REPEATS)]
     violations = np.array([_cross_validate(equation, each, judge, splits) for each in problems])
     best, nu, penalty = np.unravel_index(violations.argmin(), violations.shape)
     chosen = replace(candidates[best], variances=1 / _LAMBDAS[[penalty]], prior=np.ones(1))

@@ -17,9 +17,9 @@ from ..._base.types import Features
 from ..._data import Data
 from ..._data.images import count_plain, flatten, image_shape
 from ..._first_stage.halves import Halves, learn_on_first_half
-from ..._first_stage.learning import Backend
+from ..._first_stage.learning import Plan
 from ..._gp.kernels import RBF, Kernel, KernelShape, Polynomial
-from ..._gp.posterior import Points, Scaling
+from ..._gp.posterior import Points
 from ..._learners.networks.learners import require_torch
 from ..._learners.protocol import Task
 from ..._modifiers.selection import SplineEffects, pixel_scaling
@@ -28,17 +28,18 @@ from ..._moments.dependence import Homoskedastic
 from ..._moments.equation import LocalEquation
 from ..._moments.solve import KernelTable
 from ..._numerics.linalg import regress
+from ..._numerics.scaling import Scaling
 from ..kernel_menu import label_of, list_shapes
 from ..records import Estimate
 from ..settings import Settings
 
 
-def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
+def fit_paper_modified(plan: Plan, settings: Settings) -> Estimate:
     require_torch("method='paper' with modifiers")
     from ..._learners.networks.paper_varying import PaperFirstStage
     from ..._learners.networks.varying import InputLayout
 
-    data, runtime = backend.data, backend.runtime
+    data, runtime = plan.data, plan.runtime
     assert data.modifiers is not None
     equation = LocalEquation.of(data, Homoskedastic(), threads=runtime.threads)
     kernel = _only_kernel(settings)
@@ -49,10 +50,10 @@ def fit_paper_modified(backend: Backend, settings: Settings) -> Estimate:
         image = image_shape(data)
         layout = InputLayout(0, 0, count_plain(features.shape[1], image), image)
         learner = PaperFirstStage(layout, "paper mlp" if image is None else "paper cnn")
-        backend = replace(backend, learner=learner)
+        plan = replace(plan, learner=learner)
     effects = SplineEffects.of(data, equation)
-    halves = learn_on_first_half(backend, [shape], features, effects(data.modifiers))
-    coefficients = _train(backend, equation, halves, scalings)
+    halves = learn_on_first_half(plan, [shape], features, effects(data.modifiers))
+    coefficients = _train(plan, equation, halves, scalings)
     slopes = np.zeros(data.controls.shape[1])
     curve = VaryingCurve(
         equation.input_scaling, halves.priors[0], coefficients, equation.control_scaling, slopes
@@ -104,17 +105,17 @@ def _first_stage_features(
 
 
 def _train(
-    backend: Backend, equation: LocalEquation, halves: Halves, scalings: tuple[Scaling, Scaling]
+    plan: Plan, equation: LocalEquation, halves: Halves, scalings: tuple[Scaling, Scaling]
 ) -> Coefficients:
     """Train on the second half, and stop early on the first."""
     from ..._learners.networks.paper_varying import train_paper_network
     from ..._learners.networks.varying import InputLayout, export_dense, export_embedding
 
-    data, seed, runtime = backend.data, int(backend.rng.integers(2**31)), backend.runtime
+    data, seed, runtime = plan.data, int(plan.rng.integers(2**31)), plan.runtime
     rows = np.arange(data.nobs)
     (draws,) = halves.predict(rows)
     level = np.ones((data.nobs, 1))
-    nuisance = equation.with_added(backend.added(data.controls)).projection.basis[:, 1:]
+    nuisance = equation.with_added(plan.added(data.controls)).projection.basis[:, 1:]
     # The controls' slopes start at least squares, which the small steps would take long to reach.
     start = regress(np.hstack([nuisance, level, draws]), data.outcome, data.weights)
     outcome = data.outcome - nuisance @ start[: nuisance.shape[1]]

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from ..._base.types import Floats
 from ..._first_stage.halves import Halves, learn_on_first_half
-from ..._first_stage.learning import Backend
+from ..._first_stage.learning import Plan
 from ..._gp.kernels import RBF, KernelShape, Polynomial
 from ..._gp.support import GIVEN_ACCURACY, factor_for
 from ..._moments.dependence import Homoskedastic
@@ -29,12 +29,12 @@ _SIGMAS = np.arange(1, 7) / 2
 _SIGMA_PRIOR = _SIGMAS**-3 * np.exp(-2 / _SIGMAS)  # InvGamma(2, 2)
 
 
-def fit_paper(backend: Backend, settings: Settings) -> Estimate:
-    whole = LocalEquation.of(backend.data, Homoskedastic(), backend.runtime.threads)
+def fit_paper(plan: Plan, settings: Settings) -> Estimate:
+    whole = LocalEquation.of(plan.data, Homoskedastic(), plan.runtime.threads)
     offset, unit = standard_outcome(whole, settings)
     candidates = paper_candidates(whole, settings.kernels, unit)
     shapes = [candidate.factor.shape for candidate in candidates]
-    halves = instruments_for(shapes, backend, settings)
+    halves = instruments_for(shapes, plan, settings)
     solved = []
     for candidate, draws in zip(candidates, halves.draws, strict=True):
         phi = np.column_stack([draws, halves.outcome / unit])
@@ -43,9 +43,9 @@ def fit_paper(backend: Backend, settings: Settings) -> Estimate:
     return Estimate("paper", posterior, models, halves.diagnostics)
 
 
-def instruments_for(shapes: Sequence[KernelShape], backend: Backend, settings: Settings) -> Halves:
-    halves = learn_on_first_half(backend, shapes)
-    return with_fixed_kernel(halves, backend, NU) if settings.learner_is("fixed_rbf") else halves
+def instruments_for(shapes: Sequence[KernelShape], plan: Plan, settings: Settings) -> Halves:
+    halves = learn_on_first_half(plan, shapes)
+    return with_fixed_kernel(halves, plan, NU) if settings.learner_is("fixed_rbf") else halves
 
 
 def standard_outcome(equation: LocalEquation, settings: Settings) -> tuple[float, float]:

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import expit
 
 from ..._base.types import Floats
-from ..._gp.posterior import Scaling
 from ..._numerics.linalg import row_blocks
+from ..._numerics.scaling import Scaling
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from torch import Tensor, nn
 
 from ..._base.runtime import Runtime
 from ..._base.types import Features, Floats, Ints
-from ..._gp.posterior import Scaling
+from ..._numerics.scaling import Scaling
 from ..protocol import Task
 from .architectures import Convolutional, Dense, PaperConvolutional
 from .arrays import Convolution, Embedding, Perceptron

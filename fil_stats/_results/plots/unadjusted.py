@@ -10,9 +10,9 @@ from scipy.interpolate import CubicSpline
 
 from ..._analysis import Analysis
 from ..._base.types import Floats
-from ..._gp.posterior import Scaling
 from ..._numerics.absorb import FixedEffects
 from ..._numerics.linalg import inverse_root, row_blocks
+from ..._numerics.scaling import Scaling
 from ..slices import Slices, Variable
 
 FEW_VALUES = 10

@@ -14,16 +14,16 @@ from .._first_stage.collapsing import TrainingRows
 from .._first_stage.crossfit import mean_scores
 from .._first_stage.features import can_be_swept, few_raw_instruments
 from .._first_stage.folds import Blocking
-from .._first_stage.learning import Backend, least_squares
+from .._first_stage.learning import Plan, least_squares
 from .._first_stage.predictions import Learned
 from .._first_stage.splitting import Splitter
 from .._first_stage.targets import Targets
 from .._gp.lowrank import KernelFactor
-from .._gp.posterior import Scaling
 from .._inference.hypothesis import MAX_RAW_CELLS, MAX_RAW_COLUMNS
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
 from .._moments.equation import LocalEquation
+from .._numerics.scaling import Scaling
 from .batches import Batch, Folds
 from .columns import KnownColumns, basis_mixing
 from .equation import PartitionedEquation
@@ -35,7 +35,7 @@ _ALWAYS_SUMMED = 32
 
 
 @dataclass(frozen=True)
-class PartitionedBackend(Backend):
+class PartitionedPlan(Plan):
     """``data`` is the sample of ``table``."""
 
     table: Partitions
