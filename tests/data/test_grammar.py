@@ -70,6 +70,7 @@ def test_the_argument_absorb_holds_the_intercept_too(panel, assert_same):
         ("y ~ w + (m > 0) | x | z", r"inside I\(\)"),
         ("y ~ I(k & 1) | x | z", "join tests"),
         ("y ~ w | x | z:I(t > 4)", "add the term 'z'"),
+        ("y ~ w^2 | x ~ z:I(t > 4)", "add the term 'z'"),
         ("y + y2 ~ w | id | (x ~ z)", "one outcome"),
         ("y | y2 ~ w | id | (x ~ z)", "one outcome"),
         ("y / wt ~ w | id | (x ~ z)", "one outcome"),

@@ -32,7 +32,7 @@ class Parsed:
     """lfe reads ``f:x`` as a slope for each level, if only x holds numbers."""
     drops_intercept: bool = False
     is_r_only: bool = False
-    """Whether the dialect is ivreg's or lfe's, which no package in Python reads."""
+    """Whether no package in Python reads it: ivreg's and lfe's dialects, and fixest's powers."""
 
     def name(self, identifier: str) -> str:
         """The column's name that an identifier stands for."""
@@ -94,6 +94,7 @@ def _parse(text: str, parsed: Parsed) -> Parsed:
     response = (_outcome(outcome, is_lfe),)
     if any(response in side.terms for side in sides.values()):
         raise ValueError("the outcome is on both sides of '~'; remove it from the right")
+    has_power = any("arithmetic" in side.powers for side in sides.values())
     effects = _effects(parts[1]) if staged == [2] else {}
     named = {item: tuple(map(parsed.name, names)) for item, names in effects.items()}
     return replace(
@@ -103,7 +104,7 @@ def _parse(text: str, parsed: Parsed) -> Parsed:
         maybe_slopes=tuple(
             names for item, names in named.items() if is_lfe and ":" in item and item[-1] != ")"
         ),
-        is_r_only=is_lfe or (len(parts) > 1 and not staged),
+        is_r_only=is_lfe or (has_power if staged else len(parts) > 1),
         drops_intercept=any(side.drops_intercept for side in sides.values()),
     )
 

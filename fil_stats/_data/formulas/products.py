@@ -39,7 +39,7 @@ def check_margin(
     if not is_spanned(values, model, effects):
         product, rest = (":".join(_labels(each)) for each in (term, margin))
         raise ValueError(
-            f"ivreg and lfe read {product!r} as a column where the test holds and another where it "
+            f"R's packages read {product!r} as a column where the test holds and another where it "
             f"fails; add the term {rest!r} for both, or write the formula as 'y ~ w + [x ~ z]' for "
             "the product alone"
         )
