@@ -30,6 +30,7 @@ check_margins <- function(terms, beside, frame) {
 # the first, unless a factor happens to stand in the same part. The two must be the same model.
 check_tests <- function(designs, roles, frame, absorb, dialect) {
   if (dialect != "fixest") return()
+  frame[] <- lapply(frame, function(x) if (is.logical(x) && !is_categorical(x)) x + 0 else x)
   for (design in compact(designs[c("control", "treatment", "instrument")])) {
     variables <- frame[design$positions]
     is_test <- vapply(variables, is.logical, NA) & !vapply(variables_of(design$terms), is.name, NA)
