@@ -122,6 +122,42 @@ def modestly_moved(rng: Generator, strength: float) -> Measures:
     return _pointwise(found, truth) | fitted.holds(own.mean())
 
 
+IDLE_CURVES: dict[str, Curve] = FINE_CURVES | {"line": lambda x: x / 2}
+
+
+def beside_noise(rng: Generator, curve: str, width: int = 1) -> Measures:
+    """The fit with modifiers of pure noise, and its error over that of the fit without them."""
+    z, (u, e) = rng.uniform(-3, 3, 1500), rng.normal(size=(2, 1500))
+    x, f, m = z + 0.3 * u, IDLE_CURVES[curve], rng.normal(size=(1600, width))
+    y, points = f(x) + 0.5 * u + 0.3 * e, _central(x)
+    plain = Fitted.of(fil.NPIV(y, x, z)).at(points, f)
+    fitted = Fitted.of(fil.NPIV(y, x, z, modifiers=m[:1500]))
+    found = _pointwise(fitted.results.get_prediction(points, modifiers=m[1500:]), f(points))
+    return found | {"plain error": plain["error"], "warned": float(fitted.warned)}
+
+
+REACHES: dict[str, Callable[[Floats], Floats]] = {
+    "ramp": lambda m: np.clip(4 * (0.7 - m[:, 0]), 0, 1),
+    "cliff": lambda m: 1.0 * (m[:, 0] < 0.5),
+    "ends": lambda m: np.clip(5 * (0.35 - np.abs(m[:, 0] - 0.5)), 0, 1),
+    "corner": lambda m: 1.0 * (m.min(axis=1) < 0.5),
+    "diagonal": lambda m: np.clip(4 * (1.2 - m.sum(axis=1)), 0, 1),
+}
+"""How far the instrument moves the treatment, at each value of the modifiers."""
+
+
+def weak_in_places(rng: Generator, reach: str) -> Measures:
+    """Coverage is of the slope, at fresh modifiers for which the instrument is idle."""
+    width = 1 + (reach in ("corner", "diagonal"))
+    (z, v, e), (m, fresh) = rng.normal(size=(3, 3000)), rng.random((2, 3000, width))
+    x, idle = REACHES[reach](m) * z + v, fresh[REACHES[reach](fresh) == 0][:100]
+    own, truth = (0.5 + each[:, 0] ** 2 for each in (m, idle))
+    fitted = Fitted.of(fil.NPIV(own * x - 0.8 * v + 0.5 * e, x, z, modifiers=m))
+    found = fitted.results.get_prediction(np.zeros(100), modifiers=idle, derivative=True)
+    extras = {"std err": float(fitted.results.bse.iloc[0]), "warned": float(fitted.warned)}
+    return _pointwise(found, truth) | fitted.holds(own.mean()) | extras
+
+
 def demand(rng: Generator, rows: int) -> Measures:
     sample = fil.designs.demand(rows).sample(int(rng.integers(2**31)))
     fitted, at = Fitted.of(sample.model()), sample.test_modifiers
@@ -139,6 +175,9 @@ DESIGNS: dict[str, Callable[[Generator], Measures]] = {
     "weak sine": weak_sine,
     **{f"modifiers, {width}": partial(modified, width=width) for width in (2, 10)},
     **{f"modifiers, F {f}": partial(modestly_moved, strength=f) for f in (60, 500)},
+    **{f"noise modifier, {name}": partial(beside_noise, curve=name) for name in IDLE_CURVES},
+    "noise modifiers, 3": partial(beside_noise, curve="wave", width=3),
+    **{f"weak in places, {name}": partial(weak_in_places, reach=name) for name in REACHES},
     **{f"demand, {rows} rows": partial(demand, rows=rows) for rows in (1000, 5000)},
     **{
         f"growth, {rows} rows, {width} instruments, {name}": partial(

@@ -42,17 +42,23 @@ FACTORS: dict[str, tuple[Any, ...]] = {
     "rows": (500, 2000, 8000),
 }
 """Each is drawn on its own, with equal chances. Strength is the first stage's R-squared."""
+OPTIONS: dict[str, tuple[Any, ...]] = {
+    "modifiers": ("none", "none", "idle", "slope", "bends", "weak in places"),
+    "weights": ("none", "none", "uneven"),
+    "clusters": (0, 0, 50, 200),
+    "absorbed": ("none", "none", "30 levels", "5 rows each"),
+}
+"""The wide battery draws these too. Otherwise each is at its first level."""
 
 
 @dataclass(frozen=True)
 class Problem:
     traits: dict[str, Any]
-    outcome: Floats
-    treatment: Floats
-    instruments: Floats
-    controls: Floats | None
+    model: dict[str, Any]
+    fit: dict[str, Any]
+    """The arguments of `NPIV`, and of its ``fit``."""
     curve: Curve
-    """With the controls' mean contribution."""
+    """At a treatment for each row, with its modifiers and the controls' mean contribution."""
 
 
 def _waves(rng: np.random.Generator, frequencies: Floats) -> Curve:
@@ -92,22 +98,52 @@ def _instruments(rng: np.random.Generator, kind: str, n: int) -> tuple[Floats, F
     return z, _standard(z @ (rng.normal(size=int(kind)) / np.arange(1, int(kind) + 1) ** 0.5))
 
 
-def draw(seed: int, number: int) -> Problem:
-    rng = np.random.default_rng([seed, number])
-    traits = {name: levels[rng.integers(len(levels))] for name, levels in FACTORS.items()}
+def _choose(rng: np.random.Generator, factors: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+    return {name: levels[rng.integers(len(levels))] for name, levels in factors.items()}
+
+
+def draw(seed: int, number: int, wide: bool = False) -> Problem:
+    rng, more = np.random.default_rng([seed, number]), np.random.default_rng([seed, number, 1])
+    traits = _choose(rng, FACTORS)
+    traits |= _choose(more, OPTIONS) if wide else {name: each[0] for name, each in OPTIONS.items()}
     n, p, strength = traits["rows"], traits["controls"], traits["strength"]
     z, signal = _instruments(rng, traits["instruments"], n)
     v, e = rng.normal(size=(2, n))
+    given: dict[str, Any] = {}
+    fit: dict[str, Any] = {}
+    shock = np.zeros(n)
+    if count := traits["clusters"]:  # Half of a cluster's rows share their instruments.
+        fit = {"cov_type": "cluster", "groups": (groups := np.arange(n) % count)}
+        source = np.where(more.random(n) < 0.5, groups, np.arange(n))
+        z, signal, (shared, shock) = z[source], signal[source], more.normal(size=(2, count))
+        v, shock = np.sqrt(0.8) * v + np.sqrt(0.2) * shared[groups], 0.4 * shock[groups]
     w = rng.normal(size=(n, p)) + 0.2 * signal[:, None]
     latent = np.sqrt(strength) * signal + np.sqrt(1 - strength) * v + 0.2 * w.sum(axis=1)
+    m, effects, kind = more.normal(size=(n, 2)), np.zeros(n), traits["modifiers"]
+    if kind != "none":
+        given["modifiers"] = m
+    if kind == "weak in places":
+        latent -= np.sqrt(strength) * signal * np.clip(2 * m[:, 0], 0, 1)
+    if traits["absorbed"] != "none":
+        count = 30 if traits["absorbed"] == "30 levels" else n // 5
+        given["absorb"] = levels = more.permutation(n) % count
+        own = _standard(np.bincount(levels, signal)) + more.normal(size=count)
+        effects = _standard(own)[levels]
+        latent += 0.3 * effects
+    if traits["weights"] != "none":
+        given["weights"] = more.lognormal(sigma=0.7, size=n)
     x = TREATMENTS[traits["treatment"]](_standard(latent))
     shape = _shape(rng, traits["curve"], _standard(x).min())
     size, slope = rng.choice([-1, 1]) * rng.uniform(0.5, 1.5), rng.normal(scale=0.3)
-    center, scale, rest = x.mean(), x.std(), w @ rng.normal(size=p)
+    center, scale, rest = x.mean(), x.std(), w @ rng.normal(size=p) + effects
+    level, change = np.average(rest, weights=given.get("weights")), np.tanh(m[:, 0]) / 2
+    sizes = size + change * (kind == "bends")
+    slopes = slope + change * (kind in ("slope", "weak in places"))
+    own = np.cos(m[:, 1]) * (kind not in ("none", "idle"))
 
     def curve(at: Floats) -> Floats:
         s = (at - center) / scale
-        return np.asarray(size * shape(s) + slope * s + rest.mean())
+        return np.asarray(sizes * shape(s) + slopes * s + own + level)
 
     rho = 0.0 if traits["confounding"] == "none" else rng.choice([-1, 1]) * rng.uniform(0.3, 0.8)
     if traits["noise"] == "heavy":
@@ -115,32 +151,35 @@ def draw(seed: int, number: int) -> Problem:
     if traits["noise"] == "uneven":
         e = e * np.exp(0.4 * signal - 0.16)
     hidden = 0.8 * v + 0.42 * (v**2 - 1) if traits["confounding"] == "curved" else v
-    error = traits["noise level"] * (rho * hidden + np.sqrt(1 - rho**2) * e)
+    error = traits["noise level"] * (rho * hidden + np.sqrt(1 - rho**2) * e + shock)
     if traits["confounding"] == "opposing":  # It hides part of the curve from a regression.
         powers = np.column_stack([v, v**2 - 1, v**3 - 3 * v])
-        error -= rng.uniform(0.3, 1) * powers @ np.linalg.lstsq(powers, curve(x) - rest.mean())[0]
-    outcome = curve(x) + rest - rest.mean() + error
-    return Problem(traits, outcome, x, z, w if p else None, curve)
+        error -= rng.uniform(0.3, 1) * powers @ np.linalg.lstsq(powers, curve(x) - level)[0]
+    outcome = curve(x) + rest - level + error
+    roles = {"outcome": outcome, "treatment": x, "instruments": z, "controls": w if p else None}
+    return Problem(traits, roles | given, fit, curve)
 
 
-def score(seed: int, number: int) -> dict[str, Any]:
+def score(seed: int, number: int, wide: bool) -> dict[str, Any]:
     """Of 90% intervals, at rows that span the central 90% of the treatment."""
-    problem, started = draw(seed, number), time.process_time()
-    model = fil.NPIV(problem.outcome, problem.treatment, problem.instruments, problem.controls)
+    problem, started = draw(seed, number, wide), time.process_time()
+    model, x = fil.NPIV(**problem.model), problem.model["treatment"]
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        results = model.fit(seed=number, n_jobs=1, progress=False)
+        results = model.fit(seed=number, n_jobs=1, progress=False, **problem.fit)
     seconds = time.process_time() - started
-    points = np.quantile(problem.treatment, np.linspace(0.05, 0.95, 60), method="nearest")
-    prediction, truth = results.get_prediction(points), problem.curve(points)
+    rows = np.argsort(x)[np.round(np.linspace(0.05, 0.95, 60) * (len(x) - 1)).astype(int)]
+    at = {"modifiers": problem.model["modifiers"][rows]} if "modifiers" in problem.model else {}
+    prediction, truth = results.get_prediction(x[rows], **at), problem.curve(x)[rows]
     lower, upper = np.asarray(prediction.conf_int(0.1)).T
     missed = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
-    x, step = problem.treatment, 1e-5 * problem.treatment.std()
-    effect = np.mean(problem.curve(x + step) - problem.curve(x - step)) / (2 * step)
+    step, weights = 1e-5 * x.std(), problem.model.get("weights")
+    slopes = (problem.curve(x + step) - problem.curve(x - step)) / (2 * step)
+    effect = np.average(slopes, weights=weights)
     least, most = np.asarray(results.conf_int(0.1))[0]
     test = getattr(results, "lack_of_fit_test", None)
     return problem.traits | {
-        "error": np.sqrt(np.mean((np.asarray(results.predict(points)) - truth) ** 2)),
+        "error": np.sqrt(np.mean((np.asarray(prediction.predicted_mean) - truth) ** 2)),
         "coverage": np.mean(missed == 0),
         "effect": float(least <= effect <= most) if problem.traits["curve"] in SMOOTH else np.nan,
         "score": np.mean(upper - lower + 20 * missed),
@@ -150,14 +189,15 @@ def score(seed: int, number: int) -> dict[str, Any]:
     }
 
 
-def run(seed: int, count: int, jobs: int) -> pd.DataFrame:
-    return pd.DataFrame(Parallel(jobs)(delayed(score)(seed, number) for number in range(count)))
+def run(seed: int, count: int, jobs: int, wide: bool) -> pd.DataFrame:
+    scores = (delayed(score)(seed, number, wide) for number in range(count))
+    return pd.DataFrame(Parallel(jobs)(scores))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("seed", "count", "jobs"):
+    for name in ("seed", "count", "jobs", "wide"):
         parser.add_argument(name, type=int)
     parser.add_argument("path", type=Path, help="the CSV file to write")
     args = parser.parse_args()
-    run(args.seed, args.count, args.jobs).to_csv(args.path, index=False)
+    run(args.seed, args.count, args.jobs, bool(args.wide)).to_csv(args.path, index=False)

@@ -21,7 +21,7 @@ import report
 
 from fil_stats import NPIV, designs
 from fil_stats._base.runtime import Runtime, count_threads
-from fil_stats._estimators.choose import make_plan
+from fil_stats._estimators.choose import prepare
 from fil_stats._estimators.kernel_menu import list_families
 from fil_stats._estimators.pilot import choose_resolution
 from fil_stats._estimators.priors import weigh_kernels
@@ -107,7 +107,8 @@ def second_stage(args: Namespace) -> Row:
     """From learned instruments to the posterior, kernel factors included."""
     data = designs.curve("sin", n=5000, dim=100).sample(0).model()._source.data
     settings, equation = Settings(), LocalEquation.of(data, Dependence())
-    stage = learn_instruments(make_plan(data, settings, Runtime()), equation, for_a_line=False)
+    plan = prepare(data, settings, Runtime())[1]
+    stage = learn_instruments(plan, equation, for_a_line=False)
 
     @Runtime(count_threads()).limit_threads()
     def solve() -> tuple[list[KernelPrior], Posterior]:

@@ -14,13 +14,13 @@ from ._dask.fit import fit_partitions
 from ._dask.source import PartitionedSource
 from ._data.memory import within_memory
 from ._data.source import Source
-from ._estimators.choose import make_plan
+from ._estimators.choose import prepare
 from ._estimators.settings import Settings
 from ._learners.networks.learners import check_device
 from ._moments.dependence import COV_TYPES
-from ._pipeline.adjusting import fit_adjusted
 from ._pipeline.assuming import assume
 from ._pipeline.conflicts import ON_DASK, chosen_options, refuse_conflicts
+from ._pipeline.search import AddTerms, Refine, in_memory, search
 from ._results.cautions import list_cautions
 
 
@@ -51,7 +51,8 @@ def fit_model(
         else:
             # A copy, since what a fit remembers of its data must not outlive the fit.
             data = replace(COV_TYPES[settings.cov_type].read(source, given))
-            analysis = assume(fit_adjusted(make_plan(data, settings, runtime), settings))
+            recipe, plan = prepare(data, settings, runtime)
+            analysis = assume(search(in_memory(data, recipe), plan, AddTerms(), Refine())[1])
         cautions = list_cautions(analysis)
     for caution in cautions:
         if caution.category is not None:

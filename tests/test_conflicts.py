@@ -56,7 +56,7 @@ def fit(w="1", x="x", dask=False, images=None, **options):
 
 @pytest.mark.parametrize("options", CASES, ids=lambda options: " & ".join(map(str, options)))
 def test_a_conflict_is_refused_before_any_work(options, monkeypatch):
-    monkeypatch.delattr(_fitting, "make_plan")
+    monkeypatch.delattr(_fitting, "prepare")
     monkeypatch.delattr(_fitting, "fit_partitions")
     arguments = {name: value for each in options for name, value in CHOICES[str(each)].items()}
     with pytest.raises(ValueError, match="cannot be used with") as error:

@@ -75,7 +75,7 @@ class Rows:
     @property
     def errors(self) -> Floats:
         """At the rows of `equation`: the residuals, up to what its projection removes."""
-        if self.fit.data.modifiers is None and isinstance(curve := self.fit.curve, Posterior):
+        if self.fit.estimate.interactions and isinstance(curve := self.fit.curve, Posterior):
             return self.equation.errors(curve)
         return np.asarray(self.residuals[self.fit.estimate.first_stage.index])
 

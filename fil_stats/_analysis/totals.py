@@ -65,14 +65,5 @@ class RowTotals:
     def test(self, name: str) -> HypothesisTest:
         if name not in self._tests:
             test, fit = SPECIFICATION_TESTS[name], self._fit
-            if self._tested is None:
-                return test.declined("it is for a curve without modifiers")
-            self._tests[name] = test(self._tested, fit.estimate, fit.settings)
+            self._tests[name] = test(self._rows.equation, fit.estimate, fit.settings)
         return self._tests[name]
-
-    @cached_property
-    def _tested(self) -> LocalEquation | None:
-        fit = self._fit
-        if fit.data.modifiers is None:
-            return self._rows.equation
-        return fit.estimate.rebuild_modified(fit.data, fit.dependence, self._rows.threads)

@@ -92,6 +92,16 @@ class Batch:
     def treatment(self) -> Floats:
         return np.asarray(self.encode("treatment"))
 
+    @cached_property
+    def modifiers(self) -> Floats:
+        if "modifier" not in self.codings:
+            return self.treatment[:, :0]
+        return np.asarray(self.encode("modifier"), dtype=float)
+
+    @property
+    def curve_inputs(self) -> Floats:
+        return np.hstack([self.treatment, self.modifiers])
+
     def encode(self, role: str) -> Any:
         block = self.inputs.blocks[role]
         assert isinstance(block, Terms)

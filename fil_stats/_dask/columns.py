@@ -9,9 +9,11 @@ import numpy as np
 
 from .._base.types import Floats
 from .._first_stage.controls import AddedControls
+from .._first_stage.features import beside
 from .._gp.nonlinear import NonlinearBasis
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
+from .._modifiers.prepared import Modifiers
 from .._moments.equation import LocalEquation
 from .._moments.sieve import InstrumentSieve
 from .._numerics.scaling import Scaling
@@ -20,14 +22,47 @@ from .levels import LessEffects
 
 
 @dataclass(frozen=True)
+class Spanning:
+    """A constant, the standard controls with any modifiers' main effects, and the added terms."""
+
+    scaling: Scaling
+    added: AddedControls
+    modifiers: Modifiers | None
+
+    def __call__(self, batch: Batch) -> Floats:
+        controls = batch.encode("control")
+        if self.modifiers is not None:
+            controls = self.modifiers.expand(controls, batch.modifiers)[0]
+        return self._of(controls)
+
+    def mixing(self, sample: LocalEquation) -> Floats:
+        """Block triangular, so that the added terms stay out of the basis's first columns."""
+        columns, projection = (
+            sample.moments.absorb(self._of(sample.raw_controls)),
+            sample.projection,
+        )
+        mixing, given = np.eye(columns.shape[1], projection.rank), projection.n_exogenous
+        exogenous = projection.exogenous[:, 1:]
+        mixing[:given, 1:given] = np.linalg.lstsq(columns[:, :given], exogenous)[0]
+        if self.added.terms:
+            mixing[:, given:] = np.linalg.lstsq(columns, projection.added)[0]
+        return mixing
+
+    def _of(self, controls: Floats) -> Floats:
+        return np.hstack(
+            [np.ones((len(controls), 1)), self.scaling(controls), self.added(controls)]
+        )
+
+
+@dataclass(frozen=True)
 class KnownColumns:
     """Fixed functions of a row, each of about unit size so that their Gram matrix is accurate."""
 
     outcome: Scaling
     inputs: Scaling
-    added: AddedControls
+    controls: Spanning
     mixing: Floats
-    """Maps a constant, the standard controls and their added terms to the sample's basis."""
+    """Maps the columns of ``controls`` to the sample's basis."""
     nonlinear: NonlinearBasis
     n_nonlinear: int
     raw: FeatureScaler | None
@@ -55,31 +90,17 @@ class KnownColumns:
 
     def __call__(self, batch: Batch) -> Floats:
         rows, features = np.arange(len(batch.rows)), batch.encode("instrument")
-        blocks = [_spanning(batch.encode("control"), self.added) @ self.mixing]
+        blocks = [self.controls(batch) @ self.mixing]
         if self.raw is not None:
             blocks.append(self.raw.dense(features, rows))
         if self.sieve is not None:
             blocks.append(self.sieve(features))
         if self.predictors:
             features = features if self.within is None else self.within(features, batch.levels)
+            features = beside(features, batch.modifiers)
             blocks.append(self.predictors[batch.fold].predict(features, rows))
         else:
             blocks.append(np.zeros((len(rows), self.n_predictions)))
         x = self.inputs(batch.treatment)
         outcome = self.outcome(batch.encode("outcome"))
         return np.hstack([*blocks, x, self.nonlinear(x, self.n_nonlinear), outcome])
-
-
-def basis_mixing(sample: LocalEquation, added: AddedControls) -> Floats:
-    """Block triangular, so that the added terms stay out of the basis's first columns."""
-    spanning = sample.moments.absorb(_spanning(sample.raw_controls, added))
-    projection = sample.projection
-    mixing, given = np.eye(spanning.shape[1], projection.rank), projection.n_exogenous
-    mixing[:given, 1:given] = np.linalg.lstsq(spanning[:, :given], projection.exogenous[:, 1:])[0]
-    if added.terms:
-        mixing[:, given:] = np.linalg.lstsq(spanning, projection.added)[0]
-    return mixing
-
-
-def _spanning(controls: Floats, added: AddedControls) -> Floats:
-    return np.hstack([np.ones((len(controls), 1)), added.scaling(controls), added(controls)])

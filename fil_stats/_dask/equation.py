@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.types import Floats
 from .._gp.posterior import Points, Posterior
-from .._moments.equation import Equation, LocalEquation
+from .._moments.equation import Equation, LocalEquation, RowFunction
 from .._moments.projection import Projection
 from .._moments.sums import Columns
 from .._numerics.scaling import Scaling
@@ -24,6 +24,8 @@ class PartitionedEquation(Equation):
 
     moments: PartitionMoments
     standard_controls: Combination
+    sample: LocalEquation
+    _derived: dict[tuple[str, bytes], Combination] = field(default_factory=dict)
     _errors: dict[int, tuple[Posterior, Combination]] = field(default_factory=dict)
 
     @classmethod
@@ -54,6 +56,7 @@ class PartitionedEquation(Equation):
             n_instruments=sample.n_instruments,
             resolution=sample.resolution,
             standard_controls=controls - shift,
+            sample=sample,
         )
 
     @property
@@ -66,6 +69,18 @@ class PartitionedEquation(Equation):
 
     def nonlinear(self, count: int) -> Combination:
         return self.moments.known("nonlinear")[:, :count]
+
+    def by_row(
+        self, name: str, function: RowFunction, columns: Combination | None = None
+    ) -> Combination:
+        """They are derived once, since work that waits for a pass is run again."""
+        columns = self.inputs if columns is None else columns
+        if (key := (name, columns.coefficients.tobytes())) not in self._derived:
+            x, modifiers = self.sample.inputs[:1], self.sample.modifiers[:1]
+            width = function(x, modifiers, columns.coefficients[:1]).shape[1]
+            at_batch = partial(_at_batch, function, self.input_scaling)
+            self._derived[key] = self.moments.derive(at_batch, columns, width)
+        return self._derived[key]
 
     def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
         raw = self.moments.known("raw")
@@ -82,7 +97,8 @@ class PartitionedEquation(Equation):
         if id(curve) not in self._errors:
             moments, basis, scale = self.moments, self.projection.basis, self.outcome_scale
             theta, weights = curve.mean_coefficients()
-            off_line = self.outcome - theta[0] - self.inputs @ theta[1 : 1 + self.n_treatments]
+            linear = moments.stack([self.inputs, self.changes]) @ theta[1 : curve.varying.stop]
+            off_line = self.outcome - theta[0] - linear
             sums = moments.kernel_sums(basis, [part.factor for part in curve.components])
             inner = moments.inner(basis, off_line) - np.hstack(sums) @ np.concatenate(weights)
             explained = basis @ (inner / moments.nobs)
@@ -92,5 +108,9 @@ class PartitionedEquation(Equation):
         return self._errors[id(curve)][1]
 
 
+def _at_batch(function: RowFunction, scaling: Scaling, batch: Batch, values: Floats) -> Floats:
+    return function(scaling(batch.treatment), batch.modifiers, values)
+
+
 def _less_curve(curve: Posterior, scale: float, batch: Batch, values: Floats) -> Floats:
-    return (values - curve.mean(Points(batch.treatment)))[:, None] / scale
+    return (values - curve.mean(Points(batch.curve_inputs)))[:, None] / scale

@@ -10,10 +10,9 @@ import numpy as np
 
 from .._analysis import Analysis
 from .._base.runtime import Runtime
-from .._estimators.choose import choose_recipe, make_plan
+from .._estimators.choose import Recipe, prepare
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
-from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Plan
 from .._fit import Fit, Totals
 from .._gp.posterior import Functionals, Posterior
@@ -22,8 +21,9 @@ from .._inference.catalog import SPECIFICATION_TESTS
 from .._inference.effects import average_effects, two_values
 from .._inference.margin import Margin
 from .._inference.regressions import LinearFits
-from .._pipeline.adjusting import fit_adjusted, may_adjust
-from .._pipeline.refining import refine
+from .._moments.projection import Projection
+from .._numerics.scaling import Scaling
+from .._pipeline.search import AddTerms, Refine, in_memory, search
 from .batches import Batch
 from .equation import PartitionedEquation
 from .partitions import Partitions
@@ -31,23 +31,24 @@ from .plan import PartitionedPlan
 
 
 def fit_partitions(table: Partitions, settings: Settings, runtime: Runtime) -> Analysis:
-    local = make_plan(table.sample, settings, runtime)
-    sensitivity = None
-    if may_adjust(local, settings):
-        on_sample = fit_adjusted(replace(local, splits=1), settings)
-        added = on_sample.estimate.first_stage.added
-        assert isinstance(added, AddedControls)
-        local, sensitivity = replace(local, added=added), on_sample.fit.sensitivity
-    refit = partial(_fit_once, table, local, settings)
+    """The terms of the controls are chosen on the sample, and the resolution on all the rows."""
+    (recipe, plan), sensitivity = prepare(table.sample, settings, runtime), None
+    if AddTerms.applies(plan, settings):
+        chosen, found = search(in_memory(table.sample, recipe), replace(plan, splits=1), AddTerms())
+        plan, sensitivity = replace(plan, added=chosen.added), found.fit.sensitivity
+    found = search(partial(_fit_once, table, recipe), plan, Refine())[1]
     # A copy of the sample, since what a fit remembers of its data must not outlive the fit.
-    return refine(refit(0), refit).with_parts(sensitivity=sensitivity, data=replace(table.sample))
+    return found.with_parts(sensitivity=sensitivity, data=replace(table.sample))
 
 
-def _fit_once(table: Partitions, local: Plan, settings: Settings, refinements: int) -> Analysis:
-    local = replace(local, refinements=refinements)
-    plan = PartitionedPlan(**vars(local), table=table, tests_nonlinearity=not settings.is_linear)
-    estimate = choose_recipe(plan, settings)(plan, settings)
-    totals = _totals(plan.equations[-1], estimate, settings, table)
+def _fit_once(table: Partitions, recipe: Recipe, local: Plan) -> Analysis:
+    settings, bends = recipe.settings, not recipe.settings.is_linear
+    plan = PartitionedPlan(
+        **vars(local), table=table, tests_nonlinearity=bends, modifiers=recipe.modifiers
+    )
+    estimate = recipe(plan)
+    equation = replace(plan.equations[-1], variation=estimate.posterior.variation)
+    totals = _totals(equation, estimate, settings, table)
     stage = estimate.first_stage
     instruments, predictions = (
         np.empty((0, c.shape[1])) for c in (stage.instruments, stage.predictions)
@@ -64,11 +65,15 @@ def _totals(
     moments, posterior, sample = equation.moments, estimate.posterior, table.sample
     values = [two_values(column) for column in sample.treatment.T]
     conventional = settings.dependence(sample, conventional=True)
-    linear = replace(
-        equation, projection=equation.projection.without_added(), dependence=conventional
-    )
+    projection = equation.projection.without_added()
+    if sample.modifiers is not None:
+        scaling = Scaling.of(sample.modifiers)
+        lines = equation.by_row("modifiers", lambda x, modifiers, _: scaling(modifiers))
+        projection = Projection.of(moments, equation.controls[:, : sample.controls.shape[1]])
+        projection = projection.extended(projection.orthonormalize(lines))
+    linear = replace(equation, projection=projection, dependence=conventional)
     effects = partial(_effects, posterior, values, moments.nobs)
-    slopes = posterior.mean_coefficients()[0][1 + equation.n_treatments :]
+    slopes = posterior.mean_coefficients()[0][posterior.varying.stop :]
 
     def measure() -> dict[str, Any]:
         return {
@@ -94,4 +99,4 @@ def _totals(
 def _effects(
     posterior: Posterior, values: list[tuple[float, float] | None], nobs: int, batch: Batch
 ) -> Functionals:
-    return average_effects(posterior, batch.treatment, batch.weights / nobs, values)
+    return average_effects(posterior, batch.curve_inputs, batch.weights / nobs, values)

@@ -129,6 +129,13 @@ class PartitionMoments(Moments):
     def absorb(self, columns: Combination, *, overwrite: bool = False) -> Combination:
         return columns
 
+    def times_total(
+        self, columns: Combination, left: Combination, right: Combination, by: Grouping
+    ) -> Combination:
+        """A row's own product stands for its group's total, since that lies in other partitions."""
+        reads = self.stack([left, right, columns])
+        return self.derive(_times_own, reads, columns.coefficients.shape[1])
+
     def raw_products(self, columns: Combination) -> Floats:
         """With the raw instruments in their own units."""
         assert self._known.raw is not None
@@ -243,6 +250,10 @@ class _Rows:
             derived = each.function(batch, values @ each.reads.on(self.width))
             values[:, each.place] = _swept(derived, each.within, batch)
         return values
+
+
+def _times_own(batch: Batch, values: Floats) -> Floats:
+    return values[:, 2:] * (batch.weights * values[:, 0] * values[:, 1])[:, None]
 
 
 def _swept(values: Floats, within: LessEffects | None, batch: Batch) -> Floats:

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.types import Features, Floats
 from .._first_stage.collapsing import TrainingRows
 from .._first_stage.crossfit import mean_scores
-from .._first_stage.features import can_be_swept, few_raw_instruments
+from .._first_stage.features import beside, can_be_swept, few_raw_instruments
 from .._first_stage.folds import Blocking
 from .._first_stage.learning import Plan, least_squares
 from .._first_stage.predictions import Learned
@@ -22,10 +22,11 @@ from .._gp.lowrank import KernelFactor
 from .._inference.hypothesis import MAX_RAW_CELLS, MAX_RAW_COLUMNS
 from .._learners.columns import FeatureScaler
 from .._learners.protocol import Predictor
+from .._modifiers.prepared import Modifiers
 from .._moments.equation import LocalEquation
 from .._numerics.scaling import Scaling
 from .batches import Batch, Folds
-from .columns import KnownColumns, basis_mixing
+from .columns import KnownColumns, Spanning
 from .equation import PartitionedEquation
 from .moments import PartitionMoments
 from .partitions import Partitions
@@ -40,6 +41,7 @@ class PartitionedPlan(Plan):
 
     table: Partitions
     tests_nonlinearity: bool
+    modifiers: Modifiers | None
     equations: list[PartitionedEquation] = field(default_factory=list)
     """What `predict` made, from which the fit's last sums are taken."""
 
@@ -59,6 +61,7 @@ class PartitionedPlan(Plan):
             within = table.effects_of(partial(Batch.encode, role="instrument"), folds)
             assert within is not None
             features = within(features, table.absorbed.lookup(table.keys.absorbed))
+        features = beside(features, self.data.modifiers)
         rows = TrainingRows.of(sample, features, targets.columns, blocking.blocks)
         labels = folds(table.keys)
         splitter = Splitter(rows, targets, self.folds, self.rng)
@@ -68,11 +71,12 @@ class PartitionedPlan(Plan):
 
         # Least squares needs no sample: its predictions follow from the raw instruments' sums.
         applied = [] if self.least_squares else predictors
+        spanning = Spanning(sample.control_scaling, self.added, self.modifiers)
         known = KnownColumns(
             Scaling.of(sample.outcome[:, None]),
             sample.input_scaling,
-            self.added,
-            basis_mixing(sample, self.added),
+            spanning,
+            spanning.mixing(sample),
             sample.nonlinear_basis,
             sample.n_targets * (1 + self.tests_nonlinearity),
             self._raw_scaler(),

@@ -17,7 +17,7 @@ from .._data.formula import absorbed_by, read_inputs
 from .._data.formulas.crossings import Crossing
 from .._data.labels import check_labels, crossings_of, list_items
 from .._data.tables import as_table
-from .._pipeline.conflicts import MODIFIERS, MORE_ROWS, ON_DASK, refuse_conflicts
+from .._pipeline.conflicts import MORE_ROWS, ON_DASK, refuse_conflicts
 from .partitions import Partitions, open_partitions
 from .reader import Reader
 
@@ -61,13 +61,17 @@ class PartitionedSource(Source):
         context: Mapping[str, Any],
     ) -> PartitionedSource:
         """Count and sample the rows, and warn of what was found."""
-        given = {MODIFIERS: modifiers, MORE_ROWS: first_stage_data}
-        refuse_conflicts({ON_DASK, *(option for option in given if given[option] is not None)})
+        refuse_conflicts({ON_DASK} if first_stage_data is None else {ON_DASK, MORE_ROWS})
+        if modifiers is not None:
+            modifiers = list_items(modifiers, 0) or [modifiers]
+            for name in modifiers:
+                _check_column("modifiers", name, frame)
         if weights is not None:
             _check_column("weights", weights, frame)
         named = absorbed_by(formula, absorb, as_table(frame._meta, "data", ""))
         factors = _crossings("absorb", named, frame)
-        inputs = read_inputs(formula, _header(frame), None, None, missing, None, context, absorb)
+        header = _header(frame)
+        inputs = read_inputs(formula, header, modifiers, None, missing, None, context, absorb)
         terms = {role: b.terms for role, b in inputs.blocks.items() if isinstance(b, Terms)}
         table, doubts, dropped = open_partitions(
             frame, Reader(formula, terms, weights, factors), missing

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .._data import Data
 from .._first_stage.controls import AddedControls
 from .._first_stage.learning import Plan
 from .._learners import paper_network, resolve_learner
+from .._modifiers.prepared import Modifiers
 from .._moments.equation import scale_controls
 from .default import fit_default
 from .paper.minimax import fit_minimax
@@ -23,26 +24,45 @@ from .two_stage import fit_two_stage
 _SPARE_ROWS = 3
 
 
-def make_plan(data: Data, settings: Settings, runtime: Runtime) -> Plan:
-    """The rows in memory, with the learner and the random numbers that the settings give."""
+@dataclass(frozen=True)
+class Recipe:
+    """The estimator that the settings describe, which can be run on one plan after another."""
+
+    settings: Settings
+    modifiers: Modifiers | None
+
+    def __call__(self, plan: Plan) -> Estimate:
+        settings = self.settings
+        plan = replace(plan, rng=np.random.default_rng(settings.seed))
+        if settings.method == "minimax":
+            return fit_minimax(plan, settings)
+        if settings.method == "paper":
+            fit = fit_paper if plan.data.modifiers is None else fit_paper_modified
+            return fit(plan, settings)
+        if not (plan.least_squares and settings.is_linear):
+            return fit_default(plan, settings, self.modifiers)
+        if self.modifiers is None:
+            return fit_two_stage(plan, settings)
+        return replace(fit_default(plan, settings, self.modifiers), estimator="2sls")
+
+
+def prepare(data: Data, settings: Settings, runtime: Runtime) -> tuple[Recipe, Plan]:
+    """All that is worked out once, and the first plan to try."""
     _check_splitting(data, settings)
     learner = resolve_learner(settings.learner)
     if settings.uses_halves and settings.learner_is("auto"):
         learner = paper_network(data.instruments)
     least_squares = settings.folds == 1 and settings.learner_is("linear")
     added = AddedControls(scale_controls(data))
-    rng = np.random.default_rng(settings.seed)
-    return Plan(data, learner, settings.folds, settings.splits, least_squares, added, rng, runtime)
-
-
-def choose_recipe(plan: Plan, settings: Settings) -> Callable[[Plan, Settings], Estimate]:
-    """The estimator that the settings describe."""
-    modified = plan.data.modifiers is not None
-    if not settings.uses_halves:
-        return fit_two_stage if plan.least_squares and settings.is_linear else fit_default
-    if settings.method == "paper":
-        return fit_paper_modified if modified else fit_paper
-    return fit_minimax
+    modifiers = rows = None
+    if data.modifiers is not None and not settings.uses_halves:
+        modifiers, rows = Modifiers.learn(data, settings.dependence(data), settings.seed, runtime)
+        data = modifiers.prepare(data, rows)
+    rng, folds = np.random.default_rng(settings.seed), settings.folds
+    plan = Plan(
+        data, learner, folds, settings.splits, least_squares, added, rng, runtime, rows=rows
+    )
+    return Recipe(settings, modifiers), plan
 
 
 def _check_splitting(data: Data, settings: Settings) -> None:

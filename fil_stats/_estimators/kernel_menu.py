@@ -84,13 +84,13 @@ def list_shapes(
     """The kernel on standard inputs: at its own lengthscale, or else at ``lengths`` medians."""
     if isinstance(kernel, Polynomial):
         return [shape_of(kernel, np.ones(equation.n_treatments))]
-    given = treatment_lengthscales(kernel, equation)
+    given = _own_lengthscales(kernel, equation)
     if given is not None:
         return [shape_of(kernel, given)]
     return [shape_of(kernel, length * equation.support.median_distance) for length in lengths]
 
 
-def treatment_lengthscales(kernel: RBF | Matern, equation: LocalEquation) -> Floats | None:
+def _own_lengthscales(kernel: RBF | Matern, equation: LocalEquation) -> Floats | None:
     """The kernel's own lengthscales in standard units, if it has any."""
     if kernel.lengthscale is None:
         return None
@@ -100,7 +100,7 @@ def treatment_lengthscales(kernel: RBF | Matern, equation: LocalEquation) -> Flo
             f"kernel {kernel!r} has {len(given)} lengthscales for {d} treatment column(s); give "
             "one, or one for each column"
         )
-    return np.asarray(given / equation.input_scaling.scale[:d])
+    return np.asarray(given / equation.input_scaling.scale)
 
 
 def label_of(kernel: Kernel) -> str:

@@ -12,8 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.types import Floats
-from .._gp.lowrank import KernelFactor, solve_batch
+from .._gp.lowrank import solve_batch
 from .._gp.nonlinear import PILOT_ROWS, NonlinearBasis, Resolution, most_components
+from .._gp.variation import ModifierFunctions
 from .._moments.equation import LocalEquation
 from .._moments.projection import Projection
 from .._numerics.linalg import SPANNED, regress
@@ -22,6 +23,8 @@ SPARE = 4
 """Components for each treatment beyond those that the pilot detects."""
 _PENALTY = 3.0
 """What a component must add to the chi-squared statistic, on average, to count as detected."""
+_FUNCTIONS, _HURDLE = 6, 10.0
+"""So many functions of the modifiers are searched for bends, each of which must gain this much."""
 
 
 @dataclass(frozen=True)
@@ -50,17 +53,17 @@ class Pilot:
             equation, columns, coefficients, max(error, SPANNED**0.5 * equation.outcome_scale)
         )
 
-    @property
-    def detected(self) -> int:
-        """How many of the first columns stand out from the noise."""
-        gains = np.cumsum(np.r_[0, (self.coefficients / self.error) ** 2 - _PENALTY])
-        return int(gains.argmax())
+    def detected(self, hurdle: float = 0.0) -> int:
+        """How many of the first columns stand out from the noise, if by more than ``hurdle``."""
+        gains = np.cumsum((self.coefficients / self.error) ** 2 - _PENALTY)
+        return int(np.r_[hurdle, gains].argmax())
 
-    def log_evidence(self, factors: Sequence[KernelFactor], variances: Sequence[Floats]) -> Floats:
-        """The log marginal likelihood of each kernel, a row, at each of its variances."""
-        moments = self.equation.moments
-        sums = moments.kernel_sums(self.columns, factors)
-        designs = [each / (moments.nobs * self.error) for each in sums]
+    def log_evidence(self, sums: Sequence[Floats], variances: Sequence[Floats]) -> Floats:
+        """The log marginal likelihood of each prior, a row, at each of its variances.
+
+        ``sums`` are those of the columns with each prior's features.
+        """
+        designs = [each / (self.equation.moments.nobs * self.error) for each in sums]
         solved = solve_batch(designs, self.coefficients / self.error, variances)
         return np.array([solution.log_likelihood for solution in solved])
 
@@ -72,7 +75,7 @@ def run_pilot(equation: LocalEquation, instruments: Floats) -> Pilot:
     see where the detail ends.
     """
     sample, rows = equation.subsample(PILOT_ROWS)
-    functions = sample.curves(min(2 * sample.n_components, _most(sample)))
+    functions = sample.curves(min(2 * sample.n_components, most_bends(sample)))
     predicted = instruments[rows] @ sample.moments.inner(instruments[rows], sample.treatments)
     controlled = sample.with_added(_given_line(sample).orthonormalize(predicted))
     both = Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)
@@ -81,12 +84,22 @@ def run_pilot(equation: LocalEquation, instruments: Floats) -> Pilot:
     return replace(larger, error=float(np.sqrt(larger.error * both[0].error)))
 
 
-def choose_resolution(equation: LocalEquation, refinements: int) -> Resolution:
-    """The components that the pilot detects and a few more, doubled for each refinement."""
+def choose_resolution(
+    equation: LocalEquation, refinements: int, functions: ModifierFunctions | None = None
+) -> Resolution:
+    """The components that the pilot detects and a few more, doubled for each refinement.
+
+    Bends that average to nothing show in the components' products with ``functions``.
+    """
     basis = NonlinearBasis.fine(equation.support, equation.moments.threads)
     sample = equation.subsample(PILOT_ROWS)[0]
-    pilot = Pilot.of(sample, basis(sample.inputs, _most(sample)))
-    return Resolution(basis, (pilot.detected + SPARE * equation.n_treatments) << refinements)
+    components = basis(sample.inputs, most_bends(sample))
+    counts = [
+        Pilot.of(sample, components * each[:, None]).detected(_HURDLE)
+        for each in ([] if functions is None else functions(sample.modifiers).T[:_FUNCTIONS])
+    ]
+    count = max([Pilot.of(sample, components).detected(), *counts])
+    return Resolution(basis, (count + SPARE * equation.n_treatments) << refinements)
 
 
 def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:
@@ -95,7 +108,7 @@ def locate_detail(equation: LocalEquation) -> tuple[Floats, Floats] | None:
     None if there is no room for a curve.
     """
     sample = equation.subsample(PILOT_ROWS)[0]
-    count = min(equation.n_components, equation.nonlinear_basis.size, _most(sample))
+    count = min(equation.n_components, equation.nonlinear_basis.size, most_bends(sample))
     if not count:
         return None
     functions = _given_line(sample).remove(sample.nonlinear(count), overwrite=True)
@@ -109,6 +122,11 @@ def _given_line(equation: LocalEquation) -> Projection:
     return equation.projection.including(equation.projection.orthonormalize(equation.treatments))
 
 
-def _most(equation: LocalEquation) -> int:
-    spare = max(equation.moments.nobs - equation.projection.dof - equation.n_treatments, 0)
-    return min(most_components(equation.moments.nobs, equation.n_treatments), spare // 2)
+def spare_columns(equation: LocalEquation) -> int:
+    """How many more columns a regression can take: half of its degrees of freedom."""
+    return max(equation.moments.nobs - equation.projection.dof - equation.n_treatments, 0) // 2
+
+
+def most_bends(equation: LocalEquation) -> int:
+    most = most_components(equation.moments.nobs, equation.n_treatments)
+    return min(most, spare_columns(equation))

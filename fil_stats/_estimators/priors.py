@@ -19,7 +19,7 @@ from .settings import Settings
 
 _RANGE = 8.0
 """The largest amplitude is this many deviations of the outcome."""
-_ROOM = 1.3
+ROOM = 1.3
 """The prior has this many times the amplitude that the pilot weighed: shrinkage is a bias."""
 
 
@@ -58,17 +58,22 @@ def _candidates(
     else:
         squares = _amplitudes(equation, trend, pilot().error) ** 2
         weighed = [squares / _departure(each.factor, equation, trend) for each in family]
-        variances = [_ROOM**2 * each for each in weighed]
+        variances = [ROOM**2 * each for each in weighed]
     if np.size(variances) == 1 or not len(pilot().coefficients):
         return variances, np.zeros(np.shape(variances))
-    return variances, pilot().log_evidence([each.factor for each in family], weighed)
+    sums = pilot().equation.moments.kernel_sums(pilot().columns, [each.factor for each in family])
+    return variances, pilot().log_evidence(sums, weighed)
 
 
 def _amplitudes(equation: LocalEquation, trend: str, error: float) -> Floats:
-    """They double. A kernel that must also carry the slope, or the level, starts larger."""
+    """A kernel that must also carry the slope, or the level, starts larger."""
     level = equation.outcome.mean() if trend == "none" else 0.0
     scale = float(np.hypot(equation.outcome_scale, level))
-    least = error if trend == "linear" else scale / _RANGE
+    return doubling(error if trend == "linear" else scale / _RANGE, scale)
+
+
+def doubling(least: float, scale: float) -> Floats:
+    """Amplitudes from ``least`` up, for an outcome whose deviation is ``scale``."""
     return np.asarray(least * 2.0 ** np.arange(max(np.log2(_RANGE * scale / least), 1)))
 
 
@@ -84,8 +89,6 @@ def _measure_departure(factor: KernelFactor, equation: LocalEquation, trend: str
     total = np.vdot(features, features) / len(x)
     unpenalised = [np.ones((len(x), int(trend != "none")))]
     if trend == "linear":
-        unpenalised.append(x[:, : equation.n_treatments])
-    if equation.n_treatments < x.shape[1]:
-        unpenalised.append(equation.projection.exogenous[equation.support.typical_rows])
+        unpenalised.append(x)
     features = residualize(np.hstack(unpenalised), features)
     return float(max(np.vdot(features, features) / len(x), 1e-5 * total))

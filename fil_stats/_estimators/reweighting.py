@@ -13,7 +13,7 @@ from .._first_stage.learning import Instrumented
 from .._first_stage.record import FirstStageFit
 from .._first_stage.screening import Instruments
 from .._gp.posterior import Posterior
-from .._moments.equation import Equation, LocalEquation
+from .._moments.equation import Equation
 from .._moments.iteration import Weighted, iterate
 from .._moments.solve import (
     KernelPrior,
@@ -38,15 +38,15 @@ def fit_reweighted(
     settings: Settings,
     *,
     corrects_weak: bool = True,
-    unscreened: bool = False,
+    balances: bool = False,
 ) -> tuple[Posterior, KernelTable, FirstStageFit]:
     """Average the priors. Unless ``corrects_weak``, weak instruments are taken at face value.
 
-    ``unscreened`` instruments, which are in memory, are many and some are weak: see `_decorrelate`.
+    It ``balances`` instruments that are many, and were not screened: see `_decorrelate`.
     """
     equation, has_slopes = stage.equation, settings.trend == "linear"
     linear = linear_prior(equation, settings.trend, flat=not corrects_weak)
-    conditions = _Instrumental(stage, priors, linear.offset, has_slopes, corrects_weak, unscreened)
+    conditions = _Instrumental(stage, priors, linear.offset, has_slopes, corrects_weak, balances)
     posterior, table = iterate(conditions, priors, linear, settings.negligible_weight)
     record, correlations = conditions.latest.first_stage, conditions.latest.correlations
     if corrects_weak and has_slopes:
@@ -78,7 +78,7 @@ class _Instrumental:
     offset: float
     has_slopes: bool
     corrects_weak: bool
-    unscreened: bool
+    balances: bool
     negligible: float = 1e-3
 
     @property
@@ -109,7 +109,7 @@ class _Instrumental:
             weigh = partial(self._weigh, equation.projection.remove(errors), errors)
             self.latest = equation.moments.batch(weigh)
             self._sums = self._sum(self.latest.instruments.columns)
-        sums = self._balanced_sums() if is_last and self.unscreened else self._sums
+        sums = self._balanced_sums() if is_last and self.balances else self._sums
         return Weighted(sums, self.latest.variance, is_last)
 
     def _weigh(self, residuals: Columns, errors: Columns | None) -> _Weighting:
@@ -135,29 +135,28 @@ class _Instrumental:
         phi, residuals = self.latest.instruments.columns, self.latest.residuals
         if not (q := phi.shape[1]):
             return self._sums
-        balanced = _decorrelate(self.stage.sample, phi, self.latest.variance[:q, :q], residuals)
+        balanced = _decorrelate(self.equation, phi, self.latest.variance[:q, :q], residuals)
         sums = self._sum(balanced)
         sums.outcome[:q] += self.equation.moments.inner(phi - balanced, residuals)
         return sums
 
 
 def linear_prior(equation: Equation, trend: str, *, flat: bool) -> LinearPrior:
-    """Flat, except for a very wide prior on the slopes that matters only when the data are mute."""
+    """Flat but for the variation, and for a prior on the slopes that matters only without data."""
     d, p = equation.n_treatments, len(equation.control_scaling.center)
-    modifiers = [False] * (equation.inputs.shape[1] - d)
-    free = np.array([trend != "none"] + [trend == "linear"] * d + modifiers + [True] * p)
+    count = len(equation.variation or ())
+    free = np.array([trend != "none"] + [trend == "linear"] * d + [True] * (count + p))
     rows = np.zeros((d if trend == "linear" and not flat else 0, len(free)))
     if len(rows):
         spread = (
             equation.moments.inner(equation.treatments, equation.treatments) / equation.moments.nobs
         )
         rows[:, 1 : 1 + d] = np.linalg.cholesky(spread).T / (SLOPE_PRIOR * equation.outcome_scale)
+    rows = np.vstack([rows, np.eye(count, len(free), 1 + d)])
     return LinearPrior(free, rows, 0.0 if trend == "none" else equation.level)
 
 
-def _decorrelate(
-    equation: LocalEquation, phi: Floats, variance: Floats, residuals: Floats
-) -> Floats:
+def _decorrelate(equation: Equation, phi: Columns, variance: Floats, residuals: Columns) -> Columns:
     """Instruments whose sums with the curve's features are uncorrelated with the moments.
 
     That correlation pulls an estimate toward ordinary regression, a little for each moment.
@@ -167,4 +166,4 @@ def _decorrelate(
     imbalance = np.linalg.solve(variance, moments.inner(phi, residuals))
     tilt = phi @ (equation.sandwich.correction * imbalance)
     tilted = phi - moments.times_total(phi, tilt, residuals, together)
-    return np.asarray(equation.projection.remove(tilted, overwrite=True))
+    return equation.projection.remove(tilted, overwrite=True)

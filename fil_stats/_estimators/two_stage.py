@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from .._first_stage.learning import Plan, learn_instruments
 from .._moments.equation import LocalEquation
 from .kernel_menu import list_families
-from .modified import fit_modified
 from .priors import weigh_kernels
 from .records import Estimate
 from .reweighting import fit_reweighted
@@ -15,8 +12,6 @@ from .settings import Settings
 
 
 def fit_two_stage(plan: Plan, settings: Settings) -> Estimate:
-    if plan.data.modifiers is not None:
-        return replace(fit_modified(plan, settings), estimator="2sls")
     dependence = settings.dependence(plan.data, conventional=True)
     sample = LocalEquation.of(plan.data, dependence, plan.runtime.threads)
     families = list_families(sample, ["linear"], settings.trend)

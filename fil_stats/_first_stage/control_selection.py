@@ -43,7 +43,7 @@ def select_terms(
     runtime: Runtime,
 ) -> tuple[ControlTerm, ...]:
     """Terms to add beside ``added``, which ``equation`` already projects out."""
-    if not equation.raw_controls.shape[1] or not instruments.shape[1]:
+    if not instruments.shape[1]:
         return ()
     equation, rows = equation.subsample(_TESTED_ROWS)
     phi, residuals = instruments[rows], residuals[rows]
@@ -52,7 +52,7 @@ def select_terms(
     columns = np.column_stack([phi, residuals, equation.treatments])
     if not (terms := _search(equation, added, columns, runtime)):
         return ()
-    rules = _Rules(equation, added.scaling(equation.raw_controls), phi, residuals, len(terms))
+    rules = _Rules(equation, added.standard(equation.raw_controls), phi, residuals, len(terms))
 
     involved = {spline.column for term in terms for spline in term}
     running = {j for j in involved if _sets_an_instrument(equation, j)}
@@ -127,7 +127,7 @@ def _search(
     """The candidates that predict any of ``columns``, by a quick test on some of the rows."""
     sample, rows = equation.subsample(_SEARCHED_ROWS)
     moments, inner, nobs = sample.moments, sample.moments.inner, sample.moments.nobs
-    standard, columns = added.scaling(sample.raw_controls), sample.projection.remove(columns[rows])
+    standard, columns = added.standard(sample.raw_controls), sample.projection.remove(columns[rows])
     both = np.column_stack([sample.inputs, sample.outcome])
     relevance = np.abs(inner(standard, Scaling.of(both)(both))).max(axis=1)
     relevance[[spline.column for term in added.terms for spline in term]] = np.inf

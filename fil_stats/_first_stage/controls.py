@@ -54,11 +54,15 @@ class AddedControls:
     terms: tuple[ControlTerm, ...] = ()
 
     def __call__(self, controls: Floats) -> Floats:
-        """Their columns, at controls in the data's units. Any further columns are ignored."""
+        """Their columns, at controls in the data's units."""
         if not self.terms:
             return controls[:, :0]
-        standard = self.scaling(controls[:, : len(self.scaling.center)])
+        standard = self.standard(controls)
         return np.hstack([expand_term(term, standard) for term in self.terms])
+
+    def standard(self, controls: Floats) -> Floats:
+        """The user's own controls, without the modifiers' main effects that may follow them."""
+        return self.scaling(controls[:, : len(self.scaling.center)])
 
     def names(self, controls: Sequence[str]) -> list[str]:
         """Such as ``spline(age)`` or ``age:income``. A finer spline adds no name."""

@@ -23,10 +23,10 @@ def first_stage_features(data: Data, effects: FixedEffects | None = None) -> Fea
     instruments = data.instruments
     if effects is not None and can_be_swept(instruments):
         instruments = effects.remove(instruments)
-    features = _beside(instruments, data.modifiers)
+    features = beside(instruments, data.modifiers)
     if data.extra is None:
         return features
-    parts = [features, _beside(data.extra.instruments, data.extra.modifiers)]
+    parts = [features, beside(data.extra.instruments, data.extra.modifiers)]
     if any(map(sparse.issparse, parts)):
         return sparse.csr_array(sparse.vstack(list(map(sparse.csr_array, parts))))
     return np.concatenate(parts)
@@ -39,9 +39,9 @@ def can_be_swept(features: Features) -> TypeGuard[Floats]:
     return features.shape[1] <= FEW_INSTRUMENTS or not np.isin(features[:1000], (0, 1)).all()
 
 
-def _beside(instruments: Features, modifiers: NDArray[Any] | None) -> Features:
+def beside(instruments: Features, modifiers: NDArray[Any] | None) -> Features:
     """The first stage may change with the modifiers too, where both are columns."""
-    if modifiers is None or instruments.ndim != 2 or modifiers.ndim != 2:
+    if modifiers is None or not modifiers.size or instruments.ndim != 2 or modifiers.ndim != 2:
         return instruments
     if isinstance(instruments, np.ndarray):
         return np.hstack([instruments, modifiers])

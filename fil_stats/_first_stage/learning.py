@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._base.runtime import Runtime
-from .._base.types import Floats
+from .._base.types import Floats, Ints
 from .._data.records import Data
 from .._gp.lowrank import KernelFactor
 from .._learners.auto import Auto
@@ -35,7 +35,7 @@ from .targets import Targets, build_targets
 
 @dataclass(frozen=True)
 class Plan:
-    """Rows that are all in memory. Over partitions ``data`` is a sample, and `predict` differs."""
+    """How to learn instruments. Over partitions ``data`` is a sample, and `predict` differs."""
 
     data: Data
     learner: Learner
@@ -48,6 +48,8 @@ class Plan:
     runtime: Runtime
     refinements: int = field(default=0, kw_only=True)
     """How many coarser fits the instruments have shown to fit badly."""
+    rows: Ints | None = field(default=None, kw_only=True)
+    """Which of the user's rows ``data`` holds, if not all."""
 
     def predict(
         self, sample: LocalEquation, targets: Targets, factors: Sequence[KernelFactor]
@@ -123,7 +125,8 @@ def learn_instruments(
 
     def screened() -> tuple[Instruments, FirstStageFit]:
         instruments = screen(learned, functions=refined or bool(sample.resolution), outcome=refined)
-        record = replace(FirstStageFit.of(learned, instruments, plan.added), least_squares=plain)
+        record = FirstStageFit.of(learned, instruments, plan.added)
+        record = replace(record, least_squares=plain, rows=plan.rows)
         return instruments.for_a_line() if for_a_line else instruments, record
 
     select = learned.equation.moments.defer(screened)
@@ -133,10 +136,8 @@ def learn_instruments(
 
 def _check_treatments_vary(equation: LocalEquation, data: Data) -> None:
     spread = equation.moments.inner(equation.treatments, equation.treatments) / data.nobs
-    if (
-        equation.projection.dof > equation.projection.n_exogenous
-        and np.linalg.eigvalsh(spread)[0] < SPANNED
-    ):
+    has_more = equation.projection.dof > equation.projection.n_exogenous
+    if (has_more or data.modifiers is not None) and np.linalg.eigvalsh(spread)[0] < SPANNED:
         raise ValueError(
             f"treatment {', '.join(map(repr, data.names.treatments))} is a function of the "
             "controls or modifiers, so no instrument can move it on its own; drop the column "

@@ -66,6 +66,10 @@ class FirstStageFit:
         return slice(None) if self.rows is None else self.rows
 
     @property
+    def own(self) -> Instruments:
+        return Instruments(self.instruments, self.n_raw, self.n_linear, self.instrument_noise)
+
+    @property
     def is_raw(self) -> bool:
         """Whether a few raw instruments predict the treatments as well as anything learned."""
         return 0 < self.n_raw == self.n_linear

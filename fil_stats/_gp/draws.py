@@ -72,7 +72,7 @@ class CurveDraws:
         """Values ``(len(points), size)``. Unless ``exact``, a negligible remainder is left out."""
         posterior = self._posterior
         values = posterior.values(points)
-        x, unit = posterior.inputs(points.inputs), posterior.unit(points)
+        x, unit = posterior.standard(points), posterior.unit(points)
         floor = 0.0 if exact else _NEGLIGIBLE_REMAINDER * posterior.marginals(values).deviation ** 2
         curves = values.linear @ self.theta
         for part, features, left in zip(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +37,7 @@ class NonlinearBasis:
         """Of an RBF prior, which has about a dozen, each at its own size."""
         accuracy = Accuracy(1e-4, 1e-4, 150)
         (factor,) = support.factors([(RBF(), _SMOOTH_LENGTH)], accuracy, threads)
-        return cls._of(support, factor, lambda values: values[:1].clip(1e-8))
+        return cls.of(support, factor, lambda values: values[:1].clip(1e-8))
 
     @classmethod
     def fine(cls, support: Support, threads: int = 1, count: int | None = None) -> NonlinearBasis:
@@ -49,13 +49,13 @@ class NonlinearBasis:
 
         def build() -> NonlinearBasis:
             (factor,) = support.factors([(Matern(nu=1.5), 1.0)], accuracy, threads, support.ranks)
-            return cls._of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
+            return cls.of(support, factor, lambda values: values * np.arange(1, len(values) + 1))
 
         return support.memo.get(("fine basis", accuracy), build)
 
     @classmethod
-    def _of(
-        cls, support: Support, factor: KernelFactor, divisors: Callable[[Floats], Floats]
+    def of(
+        cls, support: Support, factor: KernelFactor, divisors: Callable[[Floats], Floats] = abs
     ) -> NonlinearBasis:
         """From the components' variances, ``divisors`` gives what to divide them by."""
         sample = support.typical_points
@@ -76,14 +76,23 @@ class NonlinearBasis:
     def size(self) -> int:
         return int(self.mixing.shape[1])
 
+    def leading(self, count: int, x: Floats) -> NonlinearBasis:
+        """The first ``count`` components, each with variance 1 over ``x``."""
+        sizes = self.exact(x, count).std(axis=0)
+        mixing, slopes = (each[:, :count] / sizes for each in (self.mixing, self.slopes))
+        return replace(self, mixing=mixing, slopes=slopes)
+
     def __call__(self, x: Floats, count: int) -> Floats:
-        """Up to ``count`` components at the standard inputs ``x``."""
+        """Up to ``count`` components at the standard inputs ``x``, from a grid if that is quick."""
         if not min(count, self.size):
             return x[:, :0]
-        return tabulate(partial(self._exact, count=count), x, _GRID_TOLERANCE)
+        return tabulate(partial(self.exact, count=count), x, _GRID_TOLERANCE)
 
-    def _exact(self, x: Floats, count: int) -> Floats:
+    def exact(self, x: Floats, count: int, derivative: int | None = None) -> Floats:
         factor, mixing, slopes = self.factor, self.mixing[:, :count], self.slopes[:, :count]
+        if derivative is not None:
+            rotation = factor.cholesky.T @ mixing
+            return np.asarray(factor.features(x, derivative) @ rotation - slopes[1 + derivative])
         components = np.empty((len(x), mixing.shape[1]))
         for rows in row_blocks(len(x), len(mixing)):
             kernels = factor.shape.matrix(factor.place(x[rows]), factor.pivots)

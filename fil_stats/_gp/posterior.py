@@ -1,8 +1,8 @@
 """The posterior of ``f(x) + controls``, and linear functionals of it.
 
-Under each candidate kernel the curve is ``u(x)'theta + psi(x)'w + remainder(x)``: an unpenalised
-linear part, the kernel's low-rank features, and the part of the prior that those leave out, about
-which the data say nothing.
+Under each candidate kernel the curve is ``u(x, m)'theta + psi(x)'w + remainder(x)``: a linear part
+that the candidates share, the kernel's low-rank features, and the part of the prior that those
+leave out, about which the data say nothing.
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from .._numerics.scaling import Scaling
 from .fieller import SlopeErrors
 from .lowrank import KernelFactor, evaluate, moment_sums
 from .mixture import Mixture
+from .variation import Variation
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Points:
     """Where to evaluate the curve, in the data's units."""
 
     inputs: Floats
-    """``(m, d)``: the arguments of the curve."""
+    """The arguments of the curve: the treatments, and then any modifiers."""
     controls: Floats | None = None
     """``(m, p)``, or None to hold them at their means."""
     derivative: int | None = None
@@ -93,9 +94,10 @@ class Functionals:
 
 @dataclass(frozen=True)
 class Posterior:
-    """A mixture of Gaussian processes. ``theta`` is (level, standard inputs, standard controls)."""
+    """A mixture of Gaussian processes. ``theta`` is (level, inputs, variation, controls)."""
 
     inputs: Scaling
+    """Of the kernels' arguments: the treatments and, up to format version 2, the modifiers."""
     controls: Scaling
     linear_mean: Floats
     linear_root: Floats
@@ -103,10 +105,25 @@ class Posterior:
     components: tuple[Component, ...]
     dof: float
     slope_errors: SlopeErrors | None = None
+    variation: Variation | None = None
+
+    @property
+    def varying(self) -> slice:
+        """The place of the variation in ``theta``."""
+        return slice(1 + len(self.inputs.center), len(self.linear_mean) - len(self.controls.center))
+
+    def standard(self, points: Points) -> Floats:
+        return self.inputs(points.inputs[:, : len(self.inputs.center)])
 
     @property
     def weights(self) -> Floats:
         return np.concatenate([component.weights for component in self.components])
+
+    @property
+    def parameters(self) -> float:
+        """The effective number of those that have a prior: how much of it the data took away."""
+        kernels = sum(each.weights @ (1 - each.retained).sum(1) for each in self.components)
+        return float(kernels + (1 - np.sum(self.linear_root[self.varying] ** 2, 1)).clip(0).sum())
 
     def mean_coefficients(self) -> tuple[Floats, list[Floats]]:
         """The posterior means of ``theta``, and of each component's weighted ``w``."""
@@ -122,25 +139,27 @@ class Posterior:
         nonlinear = evaluate(
             [part.factor for part in self.components],
             coefficients,
-            self.inputs(points.inputs),
+            self.standard(points),
             derivative=points.derivative,
             threads=threads,
         )
-        width = 1 + points.inputs.shape[1] if points.controls is None else len(theta)
+        width = self.varying.stop if points.controls is None else len(theta)
         linear = [self.design(block, width) @ theta[:width] for block in points.blocks(width)]
         return np.concatenate(linear) + nonlinear * self.unit(points)
 
     def design(self, points: Points, width: int | None = None) -> Floats:
         """``u(x)``, the columns of the linear part, or the first ``width`` of them."""
-        d = len(self.inputs.center)
+        x, varying = self.standard(points), self.varying
         design = np.zeros((len(points), width or len(self.linear_mean)))
+        if self.variation is not None:
+            changes = self.variation(x, points.inputs[:, x.shape[1] :], points.derivative)
+            design[:, varying] = changes * self.unit(points)
         if points.derivative is not None:
             design[:, 1 + points.derivative] = self.unit(points)
             return design
-        design[:, 0] = 1.0
-        design[:, 1 : 1 + d] = self.inputs(points.inputs)
+        design[:, 0], design[:, 1 : varying.start] = 1.0, x
         if points.controls is not None:
-            design[:, 1 + d :] = self.controls(points.controls)
+            design[:, varying.stop :] = self.controls(points.controls)
         return design
 
     def unit(self, points: Points) -> float:
@@ -149,7 +168,7 @@ class Posterior:
 
     def values(self, points: Points) -> Functionals:
         """The curve, or its derivative, at each point."""
-        x, unit = self.inputs(points.inputs), self.unit(points)
+        x, unit = self.standard(points), self.unit(points)
         features, remainders = [], []
         for part in self.components:
             psi = part.factor.features(x, points.derivative)
@@ -160,7 +179,7 @@ class Posterior:
 
     def differences(self, start: Points, end: Points) -> Functionals:
         """The curve at ``end`` less the curve at ``start``, point by point."""
-        a, b = self.inputs(start.inputs), self.inputs(end.inputs)
+        a, b = self.standard(start), self.standard(end)
         features, remainders = [], []
         for part in self.components:
             factor = part.factor
@@ -176,18 +195,20 @@ class Posterior:
         """A weighted sum over the data's own points, where the remainder is negligible."""
         sums = moment_sums(
             [part.factor for part in self.components],
-            self.inputs(points.inputs),
+            self.standard(points),
             shares[:, None] * self.unit(points),
             derivative=points.derivative,
             threads=threads,
         )
-        linear = shares @ self.design(replace(points, controls=None), 1 + points.inputs.shape[1])
-        linear = np.pad(linear, (0, len(self.linear_mean) - len(linear)))
+        points, width = replace(points, controls=None), self.varying.stop
+        linear = np.zeros(len(self.linear_mean))
+        for rows in row_blocks(len(points), width):
+            linear[:width] += shares[rows] @ self.design(points[rows], width)
         return Functionals(linear[None], tuple(sums), tuple(np.zeros(1) for _ in sums))
 
     def control_slopes(self, p: int) -> Functionals:
         """The coefficients of the first ``p`` controls."""
-        linear = np.eye(p, len(self.linear_mean), 1 + len(self.inputs.center))
+        linear = np.eye(p, len(self.linear_mean), self.varying.stop)
         linear /= self.controls.scale[:p, None]
         features = tuple(np.zeros((p, part.factor.rank)) for part in self.components)
         return Functionals(linear, features, tuple(np.zeros(p) for _ in features))

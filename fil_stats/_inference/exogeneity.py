@@ -17,7 +17,9 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
     if stage.may_overfit:
         raise InapplicableError(IN_SAMPLE)
     count = 0 if settings.is_linear else 2 * equation.n_targets
-    curve = equation.projection.orthonormalize(equation.curves(count), overwrite=True)
+    assert estimate.interactions is not None
+    curve = moments.stack([equation.curves(count), estimate.interactions.changes(equation, count)])
+    curve = equation.projection.orthonormalize(curve, overwrite=True)
     regression = equation.projection.including(curve)
     columns = regression.orthonormalize(stage.treatment_predictions(equation))
     if not columns.shape[1]:

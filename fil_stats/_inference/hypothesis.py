@@ -14,8 +14,6 @@ from .._estimators.records import Estimate
 from .._estimators.settings import Settings
 from .._first_stage.record import FirstStageFit
 from .._first_stage.screening import Instruments
-from .._modifiers.equation import ModifiedEquation
-from .._modifiers.interactions import interact
 from .._moments.equation import Equation
 from .._moments.sandwich import Sandwich
 from .._moments.sums import Columns
@@ -91,6 +89,8 @@ class ScoreTest:
     def __call__(
         self, equation: Equation, estimate: Estimate, settings: Settings
     ) -> HypothesisTest:
+        if estimate.interactions is None:
+            return self.declined("it is for a curve without modifiers")
         try:
             return conclude(self.name, self.null, self.scores(equation, estimate, settings))
         except InapplicableError as reason:
@@ -163,7 +163,7 @@ def testable_instruments(equation: Equation, stage: FirstStageFit) -> Columns | 
     return equation.raw_instruments(_MAX_LEAST_SQUARES_CELLS if plain else MAX_RAW_CELLS)
 
 
-def moment_instruments(equation: Equation, stage: FirstStageFit) -> Instruments:
-    """The fit's instruments or, with modifiers, their products with functions of those."""
-    own = Instruments(stage.instruments, stage.n_raw, stage.n_linear, stage.instrument_noise)
-    return interact(equation, own) if isinstance(equation, ModifiedEquation) else own
+def moment_instruments(equation: Equation, estimate: Estimate) -> Instruments:
+    """The fit's instruments, with any products of them and functions of the modifiers."""
+    assert estimate.interactions is not None
+    return estimate.interactions.instruments(equation, estimate.first_stage.own)

@@ -39,7 +39,7 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
         raise InapplicableError(TOO_WEAK)
     if stage.may_overfit:
         raise InapplicableError(IN_SAMPLE)
-    own = moment_instruments(equation, stage)
+    own = moment_instruments(equation, estimate)
     functions = equation.projection.including(own.columns).orthonormalize_in_order(
         equation.instrument_functions()
     )
@@ -51,7 +51,7 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
     scores = whiten @ moments.inner(columns, residuals)[:, 0]
     if stage.out_of_fold:
         scores = np.r_[scores, _outcome_score(equation, stage, columns, residuals)]
-    spent = sum(each.weights @ (1 - each.retained).sum(1) for each in estimate.posterior.components)
+    spent = estimate.posterior.parameters
     if settings.trend != "linear" or estimate.estimator not in ("default", "2sls"):
         spent = max(spent - equation.n_treatments, 0)
     if (df := round(len(scores) - spent)) < 1:

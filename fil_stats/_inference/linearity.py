@@ -7,11 +7,9 @@ import numpy as np
 from .._base.types import Floats
 from .._estimators.records import Estimate
 from .._estimators.settings import Settings
-from .._first_stage.record import FirstStageFit
-from .._modifiers.equation import ModifiedEquation
-from .._modifiers.interactions import slope_features
-from .._modifiers.selection import products
+from .._first_stage.screening import Instruments
 from .._moments.equation import Equation
+from .._moments.sums import Columns
 from .._numerics.linalg import inverse_root
 from .hypothesis import (
     IN_SAMPLE,
@@ -38,10 +36,10 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
     if phi.shape[1] <= d or not nonlinear.shape[1] or not stage.strength.is_identified:
         raise InapplicableError(_NO_SHAPE)
 
-    if isinstance(equation, ModifiedEquation):
-        phi, whiten = _given_changing_slopes(equation, stage)
-    else:
-        whiten = _given_line(equation, stage)
+    assert estimate.interactions is not None
+    own = moment_instruments(equation, estimate)
+    phi, lines = own.columns, estimate.interactions.lines(equation, stage.own)
+    whiten = _given_line(equation, own) if lines is None else _given_lines(equation, phi, lines)
     if not len(whiten):
         raise InapplicableError(_NO_SHAPE)
     directions = np.linalg.svd(whiten @ inner(phi, nonlinear), full_matrices=False)[0]
@@ -49,27 +47,23 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
     return Scores(scores, equation.sandwich)
 
 
-def _given_changing_slopes(
-    equation: ModifiedEquation, stage: FirstStageFit
-) -> tuple[Floats, Floats]:
-    """The products, and rows that whiten their moments and ignore every line at every modifier."""
-    phi, inner = moment_instruments(equation, stage).columns, equation.moments.inner
-    features = slope_features(equation, stage.instruments.shape[1] - stage.n_linear)[0]
-    lines = equation.projection.orthonormalize(products(features, equation.unmodified.inputs))
+def _given_lines(equation: Equation, phi: Columns, lines: Columns) -> Floats:
+    """Rows that whiten the moments, and ignore every line at every value of the modifiers."""
+    inner, lines = equation.moments.inner, equation.projection.orthonormalize(lines)
     residuals = equation.unexplained(equation.response, lines)
     whiten = inverse_root(equation.sandwich.variance(phi, residuals)).T
     slopes = np.linalg.lstsq(whiten @ inner(phi, lines), whiten @ inner(phi, equation.response))[0]
     whiten = inverse_root(equation.sandwich.variance(phi, equation.response - lines @ slopes)).T
-    return phi, orthogonal_complement(whiten @ inner(phi, lines)) @ whiten
+    return orthogonal_complement(whiten @ inner(phi, lines)) @ whiten
 
 
-def _given_line(equation: Equation, stage: FirstStageFit) -> Floats:
+def _given_line(equation: Equation, own: Instruments) -> Floats:
     """Rows that whiten the moments, under the best line's residuals, and ignore any line."""
-    phi, x, d = stage.instruments, equation.treatments, equation.n_treatments
+    phi, x, d = own.columns, equation.treatments, equation.n_treatments
     design, moments = (equation.moments.inner(phi, each) for each in (x, equation.response))
     start = np.linalg.lstsq(design, moments)[0]
     errors = equation.moments.stack([equation.response - x @ start, x])
-    variance = variance_by_error(equation.sandwich, phi, errors, stage.instrument_noise)
+    variance = variance_by_error(equation.sandwich, phi, errors, own.noise)
     whiten = inverse_root(combined(variance, np.eye(1 + d)[0])).T
     slopes = np.linalg.lstsq(whiten @ design, whiten @ moments)[0]
     whiten = inverse_root(combined(variance, np.r_[1, start - slopes])).T

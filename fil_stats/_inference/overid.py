@@ -45,9 +45,10 @@ def _scores(equation: Equation, estimate: Estimate, settings: Settings) -> Score
     whiten = inverse_root(variance_by_error(equation.sandwich, columns, residuals, learning)).T
     whiten = orthogonal_complement(whiten @ moments.inner(columns, equation.treatments)) @ whiten
     best = max(estimate.posterior.components, key=lambda part: part.weights.sum())
-    curve = whiten @ moments.kernel_sums(columns, [best.factor])[0]
     variance = np.average(best.variances, weights=best.weights)
-    spread, directions = np.linalg.eigh(variance * curve @ curve.T)
+    bends = np.sqrt(variance) * moments.kernel_sums(columns, [best.factor])[0]
+    curve = whiten @ np.hstack([bends, moments.inner(columns, equation.changes)])
+    spread, directions = np.linalg.eigh(curve @ curve.T)
     scores = directions.T @ whiten @ moments.inner(columns, equation.response) / np.sqrt(1 + spread)
     scores = scores[1 / (1 + spread) >= _ABSORBED]
     if not len(scores):

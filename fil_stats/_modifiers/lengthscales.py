@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from .._base.types import Floats, Ints
+from .._base.types import Floats
+from .._data.dummies import list_variables
 from .._gp.kernels import RBF, shape_of
 from .._gp.lowrank import own_features
 from .._gp.support import typical_rows
+from .._numerics.linalg import inverse_root
+from .._numerics.scaling import Scaling
 from .variables import spread_lengthscales
 
 IRRELEVANT = 100.0
@@ -25,35 +29,43 @@ _SEARCH_ROWS = 2000
 _TOLERANCE = 1e-4
 _MAX_RANK = 200
 _RATIOS = np.logspace(-4, 5, 28)
-_RUNG_PENALTY = 0.3
-"""What each step to a shorter lengthscale must gain in log likelihood."""
+_HURDLE, _RUNG_PENALTY = 4.0, 0.3
+"""What a modifier must gain in log likelihood to count at all, and for each shorter lengthscale."""
 
 
 def learn_lengthscales(
-    modifiers: Floats, variables: list[Ints], multipliers: Floats, responses: Floats
+    modifiers: Floats, responses: Floats, given: Floats, alternatives: Sequence[Floats]
 ) -> Floats:
-    """Lengthscales for ``response = multiplier * g(modifiers) + noise``, with g an RBF process.
+    """For ``response = given @ b + multiplier * g(modifiers) + noise``, with g an RBF process.
 
-    Column j of ``responses`` goes with column j of ``multipliers``, or all with its only one.
+    Each of the ``alternatives`` holds multipliers, whose evidence adds up, and the best one counts.
     The search moves one variable at a time along a ladder, first in long strides.
     """
+    variables = list_variables(modifiers)
+    modifiers = Scaling.of(modifiers)(modifiers)
     spread = spread_lengthscales(modifiers, variables)
     rows = typical_rows(np.hstack([modifiers, responses]), _SEARCH_ROWS)
     # Copies of a row would pass for fine detail.
-    whole = np.hstack([modifiers[rows], multipliers[rows], responses[rows]]).astype(np.float32)
+    whole = np.hstack([modifiers[rows], given[rows], responses[rows]]).astype(np.float32)
     rows = rows[np.unique(whole, axis=0, return_index=True)[1]]
-    modifiers, multipliers, responses = modifiers[rows], multipliers[rows], responses[rows]
-    pairs = zip(multipliers.T, np.hsplit(responses, multipliers.shape[1]), strict=True)
-    problems = [(each / (np.sqrt(np.mean(each**2)) or 1.0), y) for each, y in pairs]
+    modifiers, given = modifiers[rows], np.column_stack([np.ones(len(rows)), given[rows]])
+    given = given @ inverse_root(given.T @ given)
+    responses = responses[rows] - given @ (given.T @ responses[rows])
+    alternatives = [each[rows] for each in alternatives]
+
+    last = len(_LADDER) - 1
 
     @cache
     def evidence(rungs: tuple[int, ...]) -> float:
         shape = shape_of(RBF(), spread @ _LADDER[list(rungs)])
         features = own_features(shape, modifiers, _TOLERANCE, _MAX_RANK)
-        fit = sum(_log_evidence(features * each[:, None], y) for each, y in problems)
-        return fit + _RUNG_PENALTY * sum(rungs)
+        gains = (
+            sum(_log_gain(features * each[:, None], responses, given) for each in multipliers.T)
+            for multipliers in alternatives
+        )
+        fit = max(gains)
+        return fit + _RUNG_PENALTY * sum(rungs) + _HURDLE * rungs.count(last)
 
-    last = len(_LADDER) - 1
     best = (_START,) * len(variables)
     for sweep in range(3):
         for j, columns in enumerate(variables):
@@ -70,12 +82,14 @@ def learn_lengthscales(
     return np.asarray(spread @ lengths)
 
 
-def _log_evidence(design: Floats, responses: Floats) -> float:
-    """The log marginal likelihood, with each response's noise and signal variances profiled out."""
-    n = len(design)
-    values, vectors = np.linalg.eigh(design.T @ design)
-    gains = _RATIOS[:, None] / (1 + _RATIOS[:, None] * values.clip(0))
+def _log_gain(design: Floats, responses: Floats, given: Floats) -> float:
+    """The log marginal likelihood over that of no design, at each response's best variances."""
+    explained = given.T @ design
+    gram = design.T @ design
+    ratios = _RATIOS[:, None] * len(design) / (np.trace(gram) or 1.0)
+    values, vectors = np.linalg.eigh(gram - explained.T @ explained)
     total = np.sum(responses**2, axis=0) + np.finfo(float).tiny
-    left = np.maximum(total - gains @ (vectors.T @ (design.T @ responses)) ** 2, 1e-10 * total)
-    log_determinants = np.log1p(_RATIOS[:, None] * values.clip(0)).sum(axis=1, keepdims=True)
-    return float(np.sum(np.max(-0.5 * (n * np.log(left) + log_determinants), axis=0)))
+    shares = (vectors.T @ (design.T @ responses)) ** 2 / total
+    left = np.maximum(1 - ratios / (1 + ratios * values.clip(0)) @ shares, 1e-10)
+    log_determinants = np.log1p(ratios * values.clip(0)).sum(axis=1, keepdims=True)
+    return float(np.sum(np.max(-0.5 * (len(design) * np.log(left) + log_determinants), axis=0)))

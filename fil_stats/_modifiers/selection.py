@@ -41,7 +41,7 @@ def gentle_scaling(columns: NDArray[Any]) -> Scaling:
 
 def linear_directions(flat: NDArray[Any], scaling: Scaling, equation: LocalEquation) -> Floats:
     """Every standard column if the rows can support that, or else the principal components."""
-    budget = column_budget(equation)
+    budget = column_budget(equation.sandwich.units)
     if flat.shape[1] <= budget:
         return np.eye(flat.shape[1])
     sample = scaling(flat[_sample(len(flat))])
@@ -100,7 +100,9 @@ class SplineEffects:
         directions, kept = linear_directions(flat, scaling, equation), np.arange(flat.shape[1])
         if not are_few(data.modifiers) or image_shape(data) is not None:
             kept = keep_variables(data, equation, scaling(flat) @ directions)
-        knots = int(np.clip(column_budget(equation) // (2 * MAX_VARIABLES), 2, _FINE_KNOTS))
+        knots = int(
+            np.clip(column_budget(equation.sandwich.units) // (2 * MAX_VARIABLES), 2, _FINE_KNOTS)
+        )
         return cls(scaling, directions, kept, knots)
 
     def __call__(self, modifiers: NDArray[Any]) -> Floats:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.types import Features, Floats, Ints
 from .._data.limits import check_cells
@@ -16,6 +17,7 @@ from .._data.records import Data
 from .._gp.nonlinear import NonlinearBasis, Resolution, count_smooth_components
 from .._gp.posterior import Points, Posterior
 from .._gp.support import Support, sorted_order, spaced, typical_rows
+from .._gp.variation import Variation
 from .._numerics.scaling import Scaling
 from .dependence import Dependence
 from .projection import Projection
@@ -24,6 +26,8 @@ from .sieve import FEW_INSTRUMENTS, InstrumentSieve
 from .sums import Columns, Moments, RowMoments
 
 T = TypeVar("T")
+RowFunction: TypeAlias = Callable[[Floats, Floats, Floats], Floats]
+"""Of some rows' standard treatments, their modifiers, and their values of some columns."""
 
 _ALL = slice(None)
 _MANY_GROUPS = 200
@@ -38,7 +42,7 @@ def scale_controls(data: Data) -> Scaling:
 
 @dataclass(frozen=True)
 class Equation(ABC):
-    """``outcome = f(inputs) + controls @ b + error`` over all the rows, wherever they are."""
+    """``outcome = f(treatments, modifiers) + controls @ b + error``, wherever the rows are."""
 
     moments: Moments
     projection: Projection
@@ -49,16 +53,16 @@ class Equation(ABC):
     input_scaling: Scaling
     control_scaling: Scaling
     n_treatments: int
-    """The treatments are this many of the inputs; any others are modifiers."""
     n_instruments: int | None
     """The raw instruments' columns; None for images."""
     resolution: Resolution | None
     """None where the estimator chooses none, and a few smooth components serve."""
+    variation: Variation | None = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
     def inputs(self) -> Columns:
-        """The curve's arguments, in standard units."""
+        """The treatments, in standard units."""
 
     @property
     @abstractmethod
@@ -72,6 +76,18 @@ class Equation(ABC):
     @abstractmethod
     def nonlinear(self, count: int) -> Columns:
         """Up to ``count`` leading components of the inputs' `NonlinearBasis`."""
+
+    @abstractmethod
+    def by_row(self, name: str, function: RowFunction, columns: Columns | None = None) -> Columns:
+        """New columns. The same ``name`` must stand for the same ``function``."""
+
+    @property
+    def changes(self) -> Columns:
+        """The columns of the `Variation`."""
+        if (variation := self.variation) is None:
+            return self.inputs[:, :0]
+        build = partial(self.by_row, "changes", lambda x, modifiers, _: variation(x, modifiers))
+        return self._keep("changes", build, variation)
 
     @abstractmethod
     def raw_instruments(self, max_cells: float = np.inf) -> Columns | None:
@@ -110,8 +126,7 @@ class Equation(ABC):
     @property
     def treatments(self) -> Columns:
         """The standard treatments, less what the controls predict."""
-        remove, d = self.projection.remove, self.n_treatments
-        return self._keep("treatments", lambda: remove(self.inputs[:, :d]))
+        return self._keep("treatments", lambda: self.projection.remove(self.inputs))
 
     @property
     def response(self) -> Columns:
@@ -145,11 +160,12 @@ class LocalEquation(Equation):
     moments: RowMoments
     outcome: Floats
     points: Points
-    """The inputs and controls, in the data's units."""
+    """The treatments and controls, in the data's units."""
     support: Support
     instruments: Features
+    every_modifier: NDArray[Any] | None
     rows: Ints | slice
-    """Which rows of ``instruments`` these are."""
+    """Which rows of ``instruments`` and ``every_modifier`` these are."""
 
     @classmethod
     def of(
@@ -185,6 +201,7 @@ class LocalEquation(Equation):
             points=Points(data.treatment[rows], data.controls[rows]),
             support=Support(moments.inputs, moments.weights),
             instruments=data.instruments,
+            every_modifier=data.modifiers,
             rows=rows,
         )
 
@@ -197,7 +214,7 @@ class LocalEquation(Equation):
             projection=self.projection.take(moments, rows),
             outcome=self.outcome[rows],
             points=self.points[rows],
-            support=Support(moments.inputs, moments.weights),
+            support=Support(self.inputs[rows], moments.weights),
             rows=np.arange(self.instruments.shape[0])[self.rows][rows],
         )
 
@@ -226,27 +243,11 @@ class LocalEquation(Equation):
             return self
         return replace(self, projection=self.projection.extended(columns))
 
-    def with_terms(self, terms: Callable[[Floats], Floats], of: Floats | None = None) -> Self:
-        """`with_added` of terms of some columns, by default the controls. It is worked out once."""
-        columns = self.raw_controls if of is None else of
+    def with_terms(self, terms: Callable[[Floats], Floats]) -> Self:
+        """`with_added` of terms of the controls. It is worked out once."""
+        columns = self.raw_controls
         projection = self._keep("terms", lambda: self.with_added(terms(columns)).projection, terms)
         return replace(self, projection=projection)
-
-    def with_modifiers(self, modifiers: Floats, main_effects: Floats) -> LocalEquation:
-        """The modifiers join the curve's inputs, and their main effects join the controls."""
-        inputs = np.hstack([self.points.inputs, modifiers])
-        controls = np.hstack([self.raw_controls, main_effects])
-        input_scaling, control_scaling = (Scaling.of(x, self.weights) for x in (inputs, controls))
-        moments = replace(self.moments, inputs=input_scaling(inputs))
-        return replace(
-            self,
-            moments=moments,
-            projection=Projection.of(moments, control_scaling(controls)),
-            input_scaling=input_scaling,
-            control_scaling=control_scaling,
-            points=Points(inputs, controls),
-            support=Support(moments.inputs, self.weights),
-        )
 
     @property
     def weights(self) -> Floats | None:
@@ -254,7 +255,16 @@ class LocalEquation(Equation):
 
     @property
     def inputs(self) -> Floats:
-        return self.moments.inputs
+        return self.support.inputs
+
+    @property
+    def modifiers(self) -> Floats:
+        if self.every_modifier is None:
+            return self.inputs[:, :0]
+        return np.asarray(self.every_modifier[self.rows], dtype=float)
+
+    def by_row(self, name: str, function: RowFunction, columns: Floats | None = None) -> Floats:
+        return function(self.inputs, self.modifiers, self.inputs if columns is None else columns)
 
     @property
     def raw_controls(self) -> Floats:
@@ -275,7 +285,10 @@ class LocalEquation(Equation):
         return self.nonlinear_basis(self.inputs, count) if count else self.inputs[:, :0]
 
     def errors(self, curve: Posterior) -> Floats:
-        points, threads = Points(self.points.inputs), self.moments.threads
+        points, threads = (
+            Points(np.hstack([self.points.inputs, self.modifiers])),
+            self.moments.threads,
+        )
         return self._keep("errors", lambda: self.outcome - curve.mean(points, threads), curve)
 
     def raw_instruments(self, max_cells: float = np.inf) -> Floats | None:

@@ -62,6 +62,7 @@ def _solve(
     """The instruments are orthogonal to the level and the controls, so those may be left out."""
     sums, variance = weighted.sums, weighted.variance
     if len(variance) < len(sums.outcome):
-        slopes = np.isin(np.arange(len(linear.free)), 1 + np.arange(equation.inputs.shape[1]))
-        sums, linear = sums.head(len(variance)), replace(linear, free=linear.free & slopes)
+        free = linear.free.copy()
+        free[0] = free[len(free) - len(equation.control_scaling.center) :] = False
+        sums, linear = sums.head(len(variance)), replace(linear, free=free)
     return solve(sums, variance, priors, linear)

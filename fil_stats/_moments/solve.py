@@ -50,7 +50,7 @@ class Sums:
 
 @dataclass(frozen=True)
 class LinearPrior:
-    """Which of the level, slopes and control coefficients are fitted; the rest are zero."""
+    """Which coefficients of the posterior's linear part are fitted; the rest are zero."""
 
     free: np.ndarray[tuple[int], np.dtype[np.bool_]]
     precision_root: Floats
@@ -96,7 +96,7 @@ def accumulate(
 ) -> Sums:
     """The sums of ``instruments``, with ``offset`` taken from the outcome."""
     moments = equation.moments
-    linear = (moments.constant[:, None], equation.inputs, equation.controls)
+    linear = (moments.constant[:, None], equation.inputs, equation.changes, equation.controls)
     return Sums(
         moments.inner(instruments, equation.outcome - offset),
         np.hstack([moments.inner(instruments, columns) for columns in linear]),
@@ -161,7 +161,8 @@ def average(
     )
     best = solved[int(np.searchsorted(edges, weights.argmax(), side="right"))]
     scalings = equation.input_scaling, equation.control_scaling
-    return Posterior(*scalings, best.linear_mean, best.linear_root, components, dof), table
+    linear = best.linear_mean, best.linear_root
+    return Posterior(*scalings, *linear, components, dof, None, equation.variation), table
 
 
 def _tabulate(solved: Sequence[Solved], equation: Equation) -> KernelTable:

@@ -72,6 +72,10 @@ class Moments(ABC):
     ) -> Floats:
         """``T'T``, where T has each group's totals of the scores ``W block * residuals``."""
 
+    @abstractmethod
+    def times_total(self, columns: Columns, left: Columns, right: Columns, by: Grouping) -> Columns:
+        """Each row of ``columns``, times its group's total of ``W left * right``."""
+
     def alone(self, column: Columns) -> Columns:
         """One column of a table, made quick to read several times."""
         return column
@@ -123,7 +127,7 @@ class RowMoments(Moments):
     """Sums over rows that are in memory."""
 
     inputs: Floats
-    """The curve's arguments, in standard units."""
+    """The kernels' arguments, in standard units."""
     weights: Floats | None = None
     labels: tuple[Ints, ...] = ()
     """Codes, each numbered from 0 without gaps."""
@@ -234,6 +238,5 @@ class RowMoments(Moments):
         return np.hstack(list(map(cells.totals, blocks, map(self.weigh, residuals))))
 
     def times_total(self, columns: Floats, left: Floats, right: Floats, by: Grouping) -> Floats:
-        """Each row of ``columns``, times its group's total of ``W left * right``."""
         totals, codes = self.weigh(left * right), self.codes(by)
         return columns * (totals if codes is None else np.bincount(codes, totals)[codes])[:, None]

@@ -48,7 +48,7 @@ def _has_many_modifiers(data: Data, _: Settings) -> bool:
 
 ON_DASK = Option("a Dask data frame", lambda *_: False)
 """The data do not show it, since they are a sample in memory."""
-MODIFIERS = Option("`modifiers`", lambda data, _: data.modifiers is not None)
+_MODIFIERS = Option("`modifiers`", lambda data, _: data.modifiers is not None)
 MORE_ROWS = Option("`first_stage_data`", lambda data, _: data.extra is not None)
 _MANY_MODIFIERS = Option("over six modifiers, or images as modifiers", _has_many_modifiers)
 _CONTROLS = Option("controls", lambda data, _: data.controls.shape[1])
@@ -74,20 +74,20 @@ _ONE_CURVE = "it takes no modifiers; give them as controls, or fit each group"
 _ONE_TREATMENT = "it is for one numeric treatment; give one"
 
 CONFLICTS = (
-    Conflict(MODIFIERS, (ON_DASK,), _IN_MEMORY),
+    Conflict(_MANY_MODIFIERS, (ON_DASK,), _IN_MEMORY),
     Conflict(MORE_ROWS, (ON_DASK,), _IN_MEMORY),
     Conflict(
         MORE_ROWS,
-        (_CONTROLS, _ABSORBED, MODIFIERS, _ONE_FOLD),
+        (_CONTROLS, _ABSORBED, _MODIFIERS, _ONE_FOLD),
         "leave it out or, with controls or modifiers, use method='paper'",
         (_CROSS_FITTING,),
     ),
     Conflict(_SHAPE, (ON_DASK,), _IN_MEMORY),
-    Conflict(_SHAPE, (MODIFIERS,), _ONE_CURVE),
+    Conflict(_SHAPE, (_MODIFIERS,), _ONE_CURVE),
     Conflict(_SHAPE, (_TREATMENTS,), _ONE_TREATMENT),
     Conflict(_SHAPE, (_MINIMAX,), "that has no posterior to restrict; use method='crossfit'"),
     Conflict(_CONTROL_FUNCTION, (ON_DASK,), _IN_MEMORY),
-    Conflict(_CONTROL_FUNCTION, (MODIFIERS,), _ONE_CURVE),
+    Conflict(_CONTROL_FUNCTION, (_MODIFIERS,), _ONE_CURVE),
     Conflict(_CONTROL_FUNCTION, (_TREATMENTS,), _ONE_TREATMENT),
     Conflict(
         _CONTROL_FUNCTION,
@@ -99,14 +99,14 @@ CONFLICTS = (
     Conflict(_HALVES, (_CLUSTERS, _SERIAL), "it assumes independent rows; use method='crossfit'"),
     Conflict(_HALVES, (_FOLDS, _SPLITS), "it always splits the rows in halves; leave that out"),
     Conflict(_HALVES, (_ABSORBED,), "it absorbs none; use method='crossfit'"),
-    Conflict(_MINIMAX, (MODIFIERS,), "it takes no modifiers; use method='crossfit' or 'paper'"),
+    Conflict(_MINIMAX, (_MODIFIERS,), "it takes no modifiers; use method='crossfit' or 'paper'"),
     Conflict(
-        _PAPER, (_IMAGES,), "its network cannot join them; use method='crossfit'", (MODIFIERS,)
+        _PAPER, (_IMAGES,), "its network cannot join them; use method='crossfit'", (_MODIFIERS,)
     ),
-    Conflict(_PAPER, (_KERNELS,), "it then averages none; give one", (MODIFIERS,)),
+    Conflict(_PAPER, (_KERNELS,), "it then averages none; give one", (_MODIFIERS,)),
     Conflict(
         _BASELINE,
-        (_CROSS_FITTING, MODIFIERS),
+        (_CROSS_FITTING, _MODIFIERS),
         "it is the paper's baseline, for method='paper' or 'minimax'; use learner='rbf'",
     ),
     Conflict(_SERIAL, (ON_DASK,), "it needs the data in memory; cluster by long stretches of time"),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, starmap
 
 import numpy as np
 from scipy.special import stdtrit
@@ -25,6 +25,7 @@ from .._inference.lack_of_fit import fits_badly
 from .assumptions import contradictions, untested
 from .coefficients import added_controls
 from .description import abbreviate
+from .modified import modifier_cautions
 
 _TIED_ROWS = 2000
 _COARSE_FACTOR = 0.02
@@ -273,12 +274,7 @@ def _rank(analysis: Analysis) -> Iterator[Caution]:
 
 
 def _modified(analysis: Analysis) -> Iterator[Caution]:
-    if analysis.data.modifiers is not None and analysis.fit.has_uncertainty:
-        yield Caution(
-            "The first-stage F is for all rows together. If the instruments hardly move the "
-            "treatment at some values of the modifiers, the slope there is extrapolated, and its "
-            "interval and that of the average effect can be too narrow."
-        )
+    return starmap(Caution, modifier_cautions(analysis))
 
 
 def _paper_scale(analysis: Analysis) -> Iterator[Caution]:

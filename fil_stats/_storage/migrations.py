@@ -7,6 +7,7 @@ from typing import Any
 
 from .._fit import NOT_STORED
 from .._inference.catalog import SPECIFICATION_TESTS
+from .._modifiers.interactions import Interactions
 from .values import Packer
 
 
@@ -40,6 +41,24 @@ def _from_version_1(manifest: dict[str, Any]) -> dict[str, Any]:
     return manifest
 
 
+def _from_version_2(manifest: dict[str, Any]) -> dict[str, Any]:
+    """Version 2 gave the modifiers to the kernels, and chose its tests' products anew each time."""
+    fit = manifest["fit"]["value"]
+    estimate = fit["estimate"]["value"]
+    parts = {name: estimate.pop(name) for name in ("main_effects", "reduction")}
+    scales = {"lengthscales": estimate.pop("slope_lengthscales")}
+    estimate |= {"modifiers": None, "interactions": None}
+    if parts["main_effects"] is not None:
+        estimate["modifiers"] = {"type": "modifiers", "value": parts | scales}
+    if scales["lengthscales"] is not None:
+        estimate["interactions"] = {"type": "kernel_interactions", "value": scales}
+    elif fit["data"]["value"]["modifiers"] is None:
+        estimate["interactions"] = Packer().pack(Interactions())
+    for posterior in _records(fit, "posterior"):
+        posterior["variation"] = None
+    return manifest
+
+
 def _records(stored: Any, kind: str) -> Iterator[dict[str, Any]]:
     """The fields of every record of one kind, at any depth."""
     if isinstance(stored, dict) and stored.get("type") == kind:
@@ -49,7 +68,10 @@ def _records(stored: Any, kind: str) -> Iterator[dict[str, Any]]:
             yield from _records(part, kind)
 
 
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_version_1}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+}
 """For each past version, the function that turns its manifest into that of the next."""
 
 

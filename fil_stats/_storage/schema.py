@@ -18,11 +18,13 @@ from .._fit import Fit, Sensitivity, Totals
 from .._gp.fieller import SlopeErrors
 from .._gp.kernels import RBF, KernelShape, Matern, Polynomial
 from .._gp.lowrank import KernelFactor
+from .._gp.nonlinear import NonlinearBasis
 from .._gp.posterior import Component, Functionals, Posterior
 from .._gp.prior import PriorDraws
 from .._gp.restricted import Shaped
 from .._gp.restricting import Restriction
 from .._gp.spline import SlopeSpline
+from .._gp.variation import ModifierFunctions, Place, Variation
 from .._gp.warp import Warp
 from .._inference.anderson_rubin import AndersonRubin
 from .._inference.control_checks import ControlFunction
@@ -32,6 +34,9 @@ from .._inference.regressions import LinearFits, LinearStages, Regression
 from .._learners.networks.arrays import Convolution, Embedding, Perceptron
 from .._learners.networks.settings import MLP, ConvNet
 from .._modifiers.basis import MainEffects
+from .._modifiers.earlier import KernelInteractions
+from .._modifiers.interactions import Interactions
+from .._modifiers.prepared import Modifiers
 from .._modifiers.reduction import Reduction
 from .._modifiers.selection import SplineEffects
 from .._modifiers.varying import Coefficients, VaryingCurve
@@ -40,7 +45,7 @@ from .._numerics.scaling import Scaling
 from .learners import UnsavedLearner
 
 FORMAT = "fil_stats"
-VERSION = 2
+VERSION = 3
 
 
 class Record:
@@ -93,12 +98,19 @@ RECORDS = {
         ConvNet, "channels hidden shift dropout learning_rate weight_decay batch_size epochs"
     ),
     "unsaved_learner": Record(UnsavedLearner, "name"),
-    "estimate": Record(
-        Estimate, "estimator curve models first_stage main_effects reduction slope_lengthscales"
-    ),
+    "estimate": Record(Estimate, "estimator curve models first_stage modifiers interactions"),
+    "modifiers": Record(Modifiers, "main_effects reduction lengthscales"),
+    "interactions": Record(Interactions, "n_slopes n_bends"),
+    "kernel_interactions": Record(KernelInteractions, "lengthscales"),
     "posterior": Record(
-        Posterior, "inputs controls linear_mean linear_root components dof slope_errors"
+        Posterior, "inputs controls linear_mean linear_root components dof slope_errors variation"
     ),
+    "variation": Record(
+        Variation, "bends functions places shape_index function_index origins deviations"
+    ),
+    "bends": Record(NonlinearBasis, "factor mixing slopes"),
+    "modifier_functions": Record(ModifierFunctions, "scaling factor center rotation"),
+    "place": Record(Place, "treatment low high share"),
     "scaling": Record(Scaling, "center scale"),
     "component": Record(Component, "factor weights variances mean directions retained coupling"),
     "factor": Record(KernelFactor, "shape pivots cholesky error warp"),

@@ -55,11 +55,12 @@ def test_the_error_of_a_ratio_matches_simulation(load):
 
 def test_the_battery_s_errors_are_unrelated_to_its_instruments(load):
     problems, scores = load("random_problems"), []
-    for number in range(60):
-        problem = problems.draw(1, number)
-        if problem.controls is None:
-            errors = problem.outcome - problem.curve(problem.treatment)
-            z = problem.instruments[:, 0] - problem.instruments[:, 0].mean()
+    for number in range(120):
+        problem = problems.draw(1, number, wide=number % 2)
+        model = problem.model
+        if model["controls"] is None and "absorb" not in model and not problem.fit:
+            errors = model["outcome"] - problem.curve(model["treatment"])
+            z = model["instruments"][:, 0] - model["instruments"][:, 0].mean()
             products = np.column_stack([np.ones(len(z)), z, z**2]) * errors[:, None]
             scores.append(products.sum(axis=0) / np.linalg.norm(products, axis=0))
     assert np.abs(scores).max() < 4

@@ -243,3 +243,35 @@ def test_a_curve_with_absorbed_effects_agrees(data, partitioned):
 def test_serial_errors_are_refused(data, partitioned):
     with pytest.raises(ValueError, match="Dask"):
         fil.NPIV.from_formula("y ~ [x ~ a]", partitioned(data)).fit(cov_type="hac")
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [({}, {}), ({"weights": "weight"}, CLUSTERED), ({"absorb": "town", "kernel": "linear"}, {})],
+)
+def test_a_curve_with_modifiers_agrees(data, partitioned, model, options):
+    slopes = 1 + np.tanh(data.c) + (data.code == 2)
+    data = data.assign(y=slopes * data.x + data.c**2 + 0.5 * data.u + 0.5 * data.e)
+    found, expected = (
+        fil.NPIV.from_formula("y ~ [x ~ a + b]", frame, modifiers=["c", "code"], **model).fit(
+            **options
+        )
+        for frame in (partitioned(data), data)
+    )
+    assert abs(found.params.x - expected.params.x) < 0.5 * expected.bse.x
+    assert found.bse.x == pytest.approx(expected.bse.x, rel=0.2)
+    new = data[["x", "c", "code"]].iloc[300:-300:150]
+    ours, theirs = (each.get_prediction(new, derivative=True) for each in (found, expected))
+    gaps = (ours.predicted_mean - theirs.predicted_mean) / theirs.se_mean
+    assert np.sqrt(np.mean(gaps**2)) < 1
+    assert np.median(ours.se_mean / theirs.se_mean) == pytest.approx(1, abs=0.3)
+    assert found.linearity_test().pvalue > 0.01 > found.exogeneity_test().pvalue
+
+
+def test_instruments_that_are_weak_in_places_are_found(data, partitioned):
+    data = data.assign(x=data.a * (data.c < 0) + data.u)
+    data["y"] = data.x - data.u + data.e
+    model = fil.NPIV.from_formula("y ~ [x ~ a]", partitioned(data), modifiers="c")
+    with pytest.warns(fil.WeakInstrumentWarning, match="where c > "):
+        results = model.fit()
+    assert results.params.x == pytest.approx(1, abs=2 * results.bse.x)

@@ -97,7 +97,7 @@ def test_what_needs_every_row_is_refused(results, ask):
 @pytest.mark.parametrize(
     ("model", "options", "error", "message"),
     [
-        ({"modifiers": "w"}, {}, ValueError, "modifiers cannot"),
+        ({"modifiers": [*"bcdeuw", "size"]}, {}, ValueError, "over six modifiers"),
         ({"first_stage_data": {}}, {}, ValueError, "first_stage_data cannot"),
         ({"weights": np.ones(9000)}, {}, TypeError, "give the name"),
         ({"weights": "wieght"}, {}, ValueError, "Did you mean 'weight'"),

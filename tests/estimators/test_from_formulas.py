@@ -8,12 +8,14 @@ from scipy.special import softmax
 from scipy.stats import norm
 
 import fil_stats as fil
-from fil_stats._estimators import kernel_menu, reweighting
+from fil_stats._estimators import kernel_menu, reweighting, varying
 from fil_stats._gp.support import Accuracy
+from fil_stats._modifiers import prepared
 
 N = 220
 MOST = round(2.5 * N ** (1 / 3))
 ONES = np.ones((N, 1))
+CLUSTERS = np.arange(N)
 
 
 def left(columns, given):
@@ -56,10 +58,16 @@ def components(s, rank):
     return np.linalg.svd(left(np.transpose(features), np.c_[ONES, s]), False)[0] * N**0.5
 
 
+def sandwich(scores, used):
+    """Of sums over the rows, which are in `CLUSTERS` of their own unless a test says otherwise."""
+    sums, count = np.eye(CLUSTERS.max() + 1)[CLUSTERS].T @ scores, CLUSTERS.max() + 1
+    return count / (count - 1) * (N - 1) / (N - used) * sums.T @ sums
+
+
 def pilot(y, functions, given):
     q = in_order(functions, given)
     errors, used = left(y, np.c_[given, q]), given.shape[1] + q.shape[1]
-    variance = N / (N - used) * np.mean(errors**2 @ q**2) / N**2
+    variance = sandwich(q * errors[:, None], used).diagonal().mean() / N**2
     return q, q.T @ y / N, variance**0.5
 
 
@@ -75,9 +83,9 @@ def log_normal(values, covariance):
     return -(values @ np.linalg.solve(covariance, values) + np.linalg.slogdet(covariance)[1]) / 2
 
 
-def resolution(s, y, basis, controls):
-    _, found, error = pilot(y, basis[:, :MOST], np.c_[controls, s])
-    return np.cumsum(np.r_[0, (found / error) ** 2 - 3]).argmax() + 4
+def detected(y, functions, given, hurdle=0):
+    _, found, error = pilot(y, functions, given)
+    return np.r_[hurdle, np.cumsum((found / error) ** 2 - 3)].argmax()
 
 
 def evidence(covariance, q, found, error):
@@ -117,7 +125,7 @@ def one_instrument(s, z, basis, controls):
         near = targets[:, : j + 3]
         target = near @ (near.T @ function)
         errors, k = left(target, function[:, None]), near.shape[1]
-        variance = N / (N - controls.shape[1] - 1) * np.sum((function * errors) ** 2)
+        variance = sandwich(function * errors, controls.shape[1] + 1)
         gains.append((function @ target) ** 2 / variance - k - 2 * (2 * k) ** 0.5)
     return np.c_[in_order(z, controls), functions[:, : np.cumsum(gains).argmax()]], 0.0
 
@@ -135,60 +143,149 @@ def learned_instrument(s, z, _basis, controls):
 
 def omega(phi, noise, s, controls, residuals):
     factor, q = N / (N - controls.shape[1] - 1), phi.shape[1]
-    scores = np.c_[phi, controls] * residuals[:, None]
-    variance = factor * scores.T @ scores
+    variance = sandwich(np.c_[phi, controls] * residuals[:, None], controls.shape[1] + 1)
     errors = left(s, np.c_[controls, phi])
     shared, own = (np.mean(phi[:, 0] ** 2 * errors * each) for each in (residuals, errors))
-    variance[:q, :q] += 2 * (q - 1) / N * np.trace(variance[:q, :q]) / q * np.eye(q)
+    variance[:q, :q] += (
+        2 * (q - 1) / (CLUSTERS.max() + 1) * np.trace(variance[:q, :q]) / q * np.eye(q)
+    )
     variance[0, 0] += noise * factor * shared**2 / own
     return variance
 
 
-def posterior(s, y, controls, moments, variance, candidates, weights):
-    """The mixture's mean and variance at the rows, by universal kriging on the moments."""
+def posterior(s, y, controls, moments, variance, candidates, weights, shift=0):
+    """The mixture's mean and variance at the rows, by universal kriging on the moments.
+
+    They hold the last control at its mean. ``shift`` is added to the moments.
+    """
     slope = (10 * left(y, controls).std() / left(s, controls).std()) ** 2 * np.outer(s, s)
-    design, level, found = moments.T @ controls, np.eye(controls.shape[1])[0], []
+    design, level, found = moments.T @ controls, np.c_[controls[:, :-1], 0 * ONES], []
+    sums = moments.T @ y + shift
     for k in candidates:
         cross = (k + slope) @ moments
         covariance = moments.T @ cross + variance
         precision = np.linalg.inv(covariance)
         spread = np.linalg.inv(design.T @ precision @ design)
-        theta = spread @ design.T @ precision @ moments.T @ y
-        rest, loading = moments.T @ y - design @ theta, level - cross @ precision @ design
+        theta = spread @ design.T @ precision @ sums
+        rest, loading = sums - design @ theta, level - cross @ precision @ design
         own = (k + slope).diagonal() - np.sum(cross @ precision * cross, axis=1)
         own += np.sum(loading @ spread * loading, axis=1)
         marginal = log_normal(rest, covariance) + np.linalg.slogdet(spread)[1] / 2
-        found.append((marginal, theta[0] + cross @ precision @ rest, own))
+        found.append((marginal, level @ theta + cross @ precision @ rest, own))
     logs, means, variances = map(np.array, zip(*found, strict=True))
     weights = softmax(logs + np.log(weights + 1e-300))
     return weights @ means, weights @ (variances + (means - weights @ means) ** 2)
 
 
-@pytest.mark.parametrize(("width", "instruments"), [(1, one_instrument), (12, learned_instrument)])
-def test_the_default_is_what_the_manual_says(width, instruments, monkeypatch):
-    rng = np.random.default_rng(1)
-    z, (w, u, e) = rng.uniform(-2, 2, (N, width)), rng.normal(size=(3, N))
-    x = z[:, 0] + 0.4 * u
-    y = np.cos(2.5 * x) + w + 0.4 * u + 0.2 * e * (1 + z[:, 0] ** 2 / 2)
-    s, controls = standard(x), np.c_[ONES, standard(w)]
+def variances(pilots, columns, spectra, sigma):
+    """The prior variance of each column's coefficient."""
+    amplitudes = pilots[0][2] / 4 * 2.0 ** np.arange(30)
+    amplitudes, shares = amplitudes[amplitudes < 8 * sigma], [each / each.sum() for each in spectra]
+    covariances = [[a**2 * columns * share @ columns.T for a in amplitudes] for share in shares]
+    weights = softmax([[sum(evidence(k, *p) for p in pilots) for k in row] for row in covariances])
+    return (1.3 * np.exp(weights.sum(0) @ np.log(amplitudes))) ** 2 * weights.sum(1) @ shares
 
-    basis = components(s, 2 * MOST)
-    count = resolution(s, y, basis, controls)
-    phi, noise = instruments(s, z, basis[:, :count], controls)
-    candidates, weights = prior(s, y, controls, basis, count, phi)
-    moments, mean = np.c_[phi, controls], np.zeros(N)
-    for _ in range(12):
-        variance = omega(phi, noise, s, controls, left(y - mean, controls))
-        mean, spread = posterior(s, y, controls, moments, variance, candidates, weights)
 
-    # The manual's fixed point with exact kernels. The allowance for a weak slope has its own tests.
+def variation(s, y, controls, net, basis, phi, h, spectrum):
+    """The covariance matrix of f₁, and the instruments with their products."""
+    given, moved = np.c_[controls, s, basis], phi @ (phi.T @ s) / N
+    slopes, bends = h * s[:, None], np.hstack([each[:, None] * basis for each in h.T])
+    pilots = [pilot(y, slopes, given), pilot(y, h * moved[:, None], np.c_[given, phi])]
+    spectra = [spectrum**power for power in (0.5, 1, 2)]
+    a = variances(pilots, slopes, spectra, left(y, np.c_[controls, basis]).std())
+    order = 1.0 + np.arange(basis.shape[1])
+    spectra = [np.outer(each, order**-decay).ravel() for each in spectra for decay in (0, 2, 4)]
+    sigma = left(y, np.c_[net, basis]).std()
+    b = variances([pilot(y, bends, np.c_[net, s, basis])], bends, spectra, sigma)
+    bar = pilots[0][2] ** 2 / 4 / np.mean(moved**2)
+    count = np.sum(b.reshape(len(a), -1).sum(axis=1) > bar * (phi.shape[1] - 1))
+    products = [each[:, None] * phi[:, 1:] for each in h.T[:count]]
+    phi = in_order(np.column_stack([phi, h[:, a > bar] * moved[:, None], *products]), controls)
+    return slopes * a @ slopes.T + bends * b @ bends.T, phi
+
+
+@pytest.fixture(autouse=True)
+def exact(monkeypatch):
+    """The manual's fixed point with exact kernels. The allowance for a weak slope has its tests."""
     monkeypatch.setattr(kernel_menu, "GRID_ACCURACY", Accuracy(1e-13, 1e-12, N))
     monkeypatch.setattr(reweighting, "_SETTLED", 1e-5)
     monkeypatch.setattr(reweighting, "_MAX_ITERATIONS", 12)
     monkeypatch.setattr(reweighting, "with_slope_errors", lambda posterior, *_: posterior)
-    results = fil.NPIV(y, x, z, w, learner="linear").fit()
-    assert results.first_stage.n_directions == phi.shape[1]
+    monkeypatch.setattr(varying, "_NEGLIGIBLE", 0.0)
+
+
+def draw(width):
+    rng = np.random.default_rng(1)
+    z, (w, u, e) = rng.uniform(-2, 2, (N, width)), rng.normal(size=(3, N))
+    x = z[:, 0] + 0.4 * u
+    return np.cos(2.5 * x) + w + 0.4 * u + 0.2 * e * (1 + z[:, 0] ** 2 / 2), x, z, w
+
+
+def iterate(s, y, controls, phi, noise, candidates, weights):
+    """The posterior, with the moments' variance and the residuals that gave it."""
+    moments, mean = np.c_[phi, controls], np.zeros(N)
+    for _ in range(12):
+        residuals = left(y - mean, controls)
+        variance = omega(phi, noise, s, controls, residuals)
+        mean, spread = posterior(s, y, controls, moments, variance, candidates, weights)
+    return mean, spread, variance, residuals
+
+
+def assert_agrees(results, prediction, weights, mean, spread):
     assert_allclose(np.sort(results.model_weights.prior)[-20:], np.sort(weights)[-20:], rtol=1e-3)
-    prediction = results.get_prediction(x)
     assert np.max(np.abs(prediction.predicted_mean - mean) / spread**0.5) < 0.01
     assert_allclose(prediction.se_mean, spread**0.5, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("width", "instruments", "size"),
+    [(1, one_instrument, 1), (12, learned_instrument, 1), (1, one_instrument, 2)],
+)
+def test_the_default_is_what_the_manual_says(width, instruments, size, monkeypatch):
+    monkeypatch.setitem(globals(), "CLUSTERS", np.arange(N) // size)
+    y, x, z, w = draw(width)
+    s, controls = standard(x), np.c_[ONES, standard(w)]
+
+    basis = components(s, 2 * MOST)
+    count = 4 + detected(y, basis[:, :MOST], np.c_[controls, s])
+    phi, noise = instruments(s, z, basis[:, :count], controls)
+    candidates, weights = prior(s, y, controls, basis, count, phi)
+    mean, spread, *_ = iterate(s, y, controls, phi, noise, candidates, weights)
+
+    options = {"cov_type": "cluster", "groups": CLUSTERS} if size > 1 else {}
+    results = fil.NPIV(y, x, z, w, learner="linear").fit(**options)
+    assert results.first_stage.n_directions == phi.shape[1]
+    assert_agrees(results, results.get_prediction(x), weights, mean, spread)
+
+
+def test_a_fit_with_a_modifier_is_what_the_manual_says(monkeypatch):
+    """The lengthscale is given, and the modifier has three values, which its main effects span."""
+    monkeypatch.setattr(prepared, "learn_lengthscales", lambda *_: np.ones(1))
+    (y, x, z, w), m = draw(1), np.array([0.0, 1.0, 3.0])[np.arange(N) % 3]
+    y = y + np.sin(m) * (1 + x / 2 + x**2 / 4)
+    s, controls = standard(x), np.c_[ONES, m == 1, m == 3, standard(w)]
+
+    gaps = (standard(m)[:, None] - standard(m)) / 0.7
+    spectrum, h = np.linalg.eigh(left(left(np.exp(-(gaps**2) / 2), ONES).T, ONES) / N)
+    spectrum, h = spectrum[:-3:-1], h[:, :-3:-1] * N**0.5
+    basis, slopes = components(s, 2 * MOST), h * s[:, None]
+    net = np.c_[controls, slopes[:, : detected(y, slopes, np.c_[controls, s, basis[:, :MOST]])]]
+    count = 4 + max(
+        detected(y, basis[:, :MOST] * each[:, None], np.c_[net, s], hurdle)
+        for each, hurdle in [(ONES[:, 0], 0), (h[:, 0], 10), (h[:, 1], 10)]
+    )
+    own = one_instrument(s, z, basis[:, :count], controls)[0]
+    candidates, weights = prior(s, y, net, basis, count, own)
+    changes, phi = variation(s, y, controls, net, basis[:, :count], own, h, spectrum)
+    candidates, q = [each + changes for each in candidates], phi.shape[1]
+    _, _, variance, u = iterate(s, y, controls, phi, 0.0, candidates, weights)
+    tilt = (
+        N / (N - controls.shape[1] - 1) * u * (phi @ np.linalg.solve(variance[:q, :q], phi.T @ u))
+    )
+    moments = np.c_[left(phi * (1 - tilt[:, None]), controls), controls]
+    shift = (np.c_[phi, controls] - moments).T @ u
+    mean, spread = posterior(s, y, controls, moments, variance, candidates, weights, shift)
+
+    results = fil.NPIV(y, x, z, w, modifiers=m, learner="linear").fit()
+    assert q > own.shape[1] == results.first_stage.n_directions
+    assert_agrees(results, results.get_prediction(x, modifiers=m), weights, mean, spread)

@@ -70,9 +70,9 @@ def test_a_modest_first_stage_does_not_pull_the_average_effect_toward_regression
 def test_demand():
     sample = fil.designs.demand(1000).sample(0)
     points, modifiers = sample.test_treatment, sample.test_modifiers
-    miss = sample.fit(learner="ridge").predict(points, modifiers=modifiers) - sample.truth(
-        points, modifiers
-    )
+    with pytest.warns(fil.WeakInstrumentWarning, match=r"where m1 > [89]\."):
+        results = sample.fit(learner="ridge")
+    miss = results.predict(points, modifiers=modifiers) - sample.truth(points, modifiers)
     assert np.log10(np.mean(miss**2)) < 2.4
 
 
@@ -154,7 +154,30 @@ def test_where_the_instrument_is_idle_the_slope_is_not_ordinary_regression():
     rng = np.random.default_rng(0)
     z, u, noise = rng.normal(size=(3, 1500))
     m = rng.uniform(-2, 2, 1500)
-    results = fil.NPIV(u + 0.3 * noise, 1.5 * z * (m > 0) + u, z, modifiers=m).fit()
+    with pytest.warns(fil.WeakInstrumentWarning, match=r"50% of the rows .* where m <= -?0\.0"):
+        results = fil.NPIV(u + 0.3 * noise, 1.5 * z * (m > 0) + u, z, modifiers=m).fit()
     slopes = results.get_prediction([0.0, 0.0], modifiers=[-1.2, 1.2], derivative=True)
     assert np.abs(slopes.predicted_mean / slopes.se_mean).max() < 2.5
     assert slopes.se_mean[0] > 2 * slopes.se_mean[1]
+
+
+def test_a_slope_that_jumps_where_the_instrument_is_idle_is_covered_and_its_group_is_named():
+    data = draw(2000).assign(group=lambda rows: np.array(list("abcd"))[np.arange(len(rows)) % 4])
+    slopes = np.where(data.group == "c", 4.0, 1.0)
+    data["x"] = data.z * (data.group != "c") + data.u
+    data["y"] = slopes * data.x - data.u + data.w
+    model = fil.NPIV.from_formula("y ~ [x ~ z]", data, modifiers="group", learner="linear")
+    with pytest.warns(fil.WeakInstrumentWarning, match=r"25% of .* where group\[T.c\] = 1\."):
+        results = model.fit()
+    lower, upper = results.conf_int(0.1).loc["x"]
+    assert slopes.mean() - 2 < lower < slopes.mean() < upper < slopes.mean() + 2
+    elsewhere = results.average_effect(where=data.group != "c")
+    assert elsewhere.predicted_mean == pytest.approx(1, abs=3 * elsewhere.se_mean[0])
+    assert elsewhere.se_mean[0] < 0.1
+
+
+def test_bends_that_average_to_nothing_are_found():
+    data = draw(1500)
+    y = np.sin(1.5 * data.x) * data.m + 0.5 * data.u
+    results = fil.NPIV(y, data.x, data.z, modifiers=data.m, learner="linear").fit()
+    assert_finds(results, lambda m: np.sin(1.5) * m)

@@ -83,7 +83,7 @@ def test_two_stage_least_squares_cautions_without_a_warning():
 
 
 def test_a_fit_that_starts_too_coarse_refines_itself(monkeypatch):
-    def coarse(equation, refinements):
+    def coarse(equation, refinements, _functions):
         found = pilot.choose_resolution(equation, 0)
         return type(found)(found.basis, 4 << refinements)
 

@@ -1,7 +1,5 @@
 """The default second stage against the same model solved with the full kernel matrix."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
@@ -71,5 +69,6 @@ def test_many_moments_do_not_pull_toward_ordinary_regression(monkeypatch):
         return np.mean(errors)
 
     plain = mean_error()
-    monkeypatch.setattr(default, "fit_reweighted", partial(default.fit_reweighted, unscreened=True))
+    fit = default.fit_reweighted
+    monkeypatch.setattr(default, "fit_reweighted", lambda *parts, **_: fit(*parts, balances=True))
     assert abs(mean_error()) < plain / 2

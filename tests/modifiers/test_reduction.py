@@ -45,7 +45,8 @@ def pictures():
 @pytest.fixture(scope="module")
 def together(pictures):
     kind, time, images = pictures
-    return fit(2 * kind + time, (pd.DataFrame({"time": time}), images))
+    with pytest.warns(fil.FilStatsWarning, match="learned from the images"):
+        return fit(2 * kind + time, (pd.DataFrame({"time": time}), images))
 
 
 def test_columns_that_matter_alone_are_kept_and_all_rows_used():
@@ -93,7 +94,8 @@ def test_dummies_are_grouped_only_if_they_exclude_each_other():
 
 def test_images(pictures):
     kind, _, images = pictures
-    results = fit(2.0 * kind, images)
+    with pytest.warns(fil.FilStatsWarning, match="learned from the images"):
+        results = fit(2.0 * kind, images)
     assert slope_error(results, 2.0 * kind) < 0.1
     assert_covers(results, 2.0 * kind)
     one = results.contrast(0.0, [1.0, 2.0], modifiers=images[kind.argmax()])

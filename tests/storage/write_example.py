@@ -63,6 +63,8 @@ def examples():
     yield "-paper", model(first_stage_data=data[:30]).fit(method="paper")
     yield "-minimax", model().fit(method="minimax")
     yield "-modifiers", model(modifiers="trait0").fit()
+    idle = shops(600).assign(cost=lambda rows: rows.cost.where(rows.trait0 < 0, rows.trait1))
+    yield "-weak-in-places", model(idle, modifiers="trait0", kernel=None).fit()
     yield "-many-modifiers", model(modifiers=TRAITS).fit()
     yield "-paper-modifiers", model(modifiers="trait0").fit(method="paper")
     panel = data.assign(year=np.arange(120) // 40, month=np.arange(120) % 24)

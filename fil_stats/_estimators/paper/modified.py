@@ -22,6 +22,7 @@ from ..._gp.kernels import RBF, Kernel, KernelShape, Polynomial
 from ..._gp.posterior import Points
 from ..._learners.networks.learners import require_torch
 from ..._learners.protocol import Task
+from ..._modifiers.prepared import Modifiers
 from ..._modifiers.selection import SplineEffects, pixel_scaling
 from ..._modifiers.varying import Coefficients, VaryingCurve
 from ..._moments.dependence import Homoskedastic
@@ -59,7 +60,7 @@ def fit_paper_modified(plan: Plan, settings: Settings) -> Estimate:
         equation.input_scaling, halves.priors[0], coefficients, equation.control_scaling, slopes
     )
     curve, table = _with_controls(curve, data, equation), _table(kernel, shape, equation)
-    return Estimate("paper", curve, table, halves.diagnostics, effects)
+    return Estimate("paper", curve, table, halves.diagnostics, Modifiers(effects), None)
 
 
 def _only_kernel(settings: Settings) -> Kernel:
