@@ -11,15 +11,9 @@ import numpy as np
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._base.warnings import warn
-from .._numerics.linalg import row_blocks
 from .candidates import Blend, blend_weights, fit_through_index, predictable_mixing, smooth
-from .columns import FeatureScaler, count_columns, entries_per_row, is_image
-from .cross_products import (
-    design_effect,
-    implicit_products,
-    storable_rows,
-    stored_products,
-)
+from .columns import FeatureScaler, count_columns, is_image, split_rows
+from .cross_products import design_effect, implicit_products, storable_rows, stored_products
 from .curve import fit_curve
 from .fitted import Fitted
 from .inner_split import Candidate, FoldedDesign, InnerSplit
@@ -100,8 +94,8 @@ def _codes_one_factor(task: Task, scaler: FeatureScaler) -> bool:
     """Dummies of which no row has two span every function of themselves."""
     if not scaler.two_valued.all() or scaler.rarer_share.sum() > 1 + 1e-9:
         return False
-    blocks = row_blocks(len(task.rows), entries_per_row(task.features))
-    return all((task.features[task.rows[part]] != 0).sum(axis=1).max() <= 1 for part in blocks)
+    blocks = (task.features[rows] for rows in split_rows(task.features, task.rows))
+    return all((block != 0).sum(axis=1).max() <= 1 for block in blocks)
 
 
 class _Contest:

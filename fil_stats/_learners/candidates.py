@@ -12,6 +12,7 @@ from .._numerics.linalg import inverse_root
 from .basis import Expansion, full_expansion, highest_order
 from .columns import FeatureScaler, RowFunction
 from .inner_split import Candidate, FoldedDesign, InnerSplit
+from .linear import Affine
 from .solvers import Solver, ridge
 
 _MAX_INDICES = 2
@@ -36,15 +37,6 @@ def predictable_mixing(split: InnerSplit, candidate: Candidate) -> Floats:
     kept = explained > max(_INDEX_EVIDENCE / units, _INDEX_SHARE * explained.max(initial=0.0))
     mixing = root @ vectors[:, :_MAX_INDICES][:, kept]
     return np.asarray(mixing * np.where(total[0] @ mixing < 0, -1.0, 1.0))
-
-
-@dataclass(frozen=True)
-class _Mixed:
-    function: RowFunction
-    mixing: Floats
-
-    def __call__(self, features: Features, rows: Ints) -> Floats:
-        return self.function(features, rows) @ self.mixing
 
 
 @dataclass(frozen=True)
@@ -80,7 +72,7 @@ def smooth(split: InnerSplit, pilot: Candidate) -> Candidate | None:
     mixing = predictable_mixing(split, pilot)
     if not mixing.shape[1]:
         return None
-    return _link(split, _Mixed(pilot.function, mixing), pilot.unseen @ mixing)
+    return _link(split, Affine(pilot.function, mixing), pilot.unseen @ mixing)
 
 
 def blend_weights(split: InnerSplit, candidates: Sequence[Candidate]) -> Floats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from math import prod
 from typing import Any, TypeAlias
@@ -37,14 +37,14 @@ def is_image(features: Features) -> bool:
     return len(features.shape) > 2
 
 
+def split_rows(features: Features, rows: Ints) -> Iterator[Ints]:
+    """``rows`` in runs so short that a copy of the features there is cheap."""
+    return (rows[part] for part in row_blocks(len(rows), entries_per_row(features)))
+
+
 def in_blocks(function: RowFunction, features: Features, rows: Ints) -> Floats:
     """``function`` at any number of rows."""
-    return np.vstack(
-        [
-            function(features, rows[part])
-            for part in row_blocks(len(rows), entries_per_row(features))
-        ]
-    )
+    return np.vstack([function(features, part) for part in split_rows(features, rows)])
 
 
 def take_rows(features: Features, rows: Ints) -> Any:
@@ -107,15 +107,13 @@ class FeatureScaler:
 def _dense_summary(features: Features, rows: Ints) -> tuple[Floats, Floats, Floats, Floats]:
     origin = take_rows(features, rows[:1])[0]
     total, squares, low, high = np.zeros((4, len(origin)))
-    for part in row_blocks(len(rows), entries_per_row(features)):
-        block = take_rows(features, rows[part])
+    for part in split_rows(features, rows):
+        block = take_rows(features, part)
         block -= origin
         total += np.ones(len(block)) @ block
         squares += np.einsum("ij,ij->j", block, block)
-        low, high = (
-            np.minimum(low, by_column(np.minimum, block)),
-            np.maximum(high, by_column(np.maximum, block)),
-        )
+        low = np.minimum(low, by_column(np.minimum, block))
+        high = np.maximum(high, by_column(np.maximum, block))
     mean = total / len(rows)
     return origin + mean, squares / len(rows) - mean**2, origin + low, origin + high
 
@@ -124,8 +122,8 @@ def _sparse_summary(features: Features, rows: Ints) -> tuple[Floats, Floats, Flo
     width = count_columns(features)
     stored, total, squares = np.zeros((3, width))
     low, high = np.full(width, np.inf), np.full(width, -np.inf)
-    for part in row_blocks(len(rows), entries_per_row(features)):
-        block = take_rows(features, rows[part])
+    for part in split_rows(features, rows):
+        block = take_rows(features, part)
         block.sum_duplicates()
         stored += np.bincount(block.indices, minlength=width)
         total += np.bincount(block.indices, block.data, width)

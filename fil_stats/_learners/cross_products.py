@@ -14,7 +14,7 @@ from .._base.types import Features, Floats, Ints
 from .._numerics.absorb import renumber
 from .._numerics.linalg import any_inverse_root, inverse_root, row_blocks
 from .._numerics.tall import Cells
-from .columns import count_columns, entries_per_row
+from .columns import count_columns, entries_per_row, split_rows
 from .protocol import Task
 from .validation import bounded, nuisance, restrict, unit_weights
 
@@ -128,7 +128,7 @@ def leaving_out(parts: list[Floats]) -> list[Floats]:
 def implicit_products(
     design: Regressors, task: Task, folds: Ints | None = None, *, effect: float = 1.0
 ) -> list[CrossProducts]:
-    """As ``stored_moments``, keeping one copy of the regressors in place of their Gram matrix."""
+    """As ``stored_products``, keeping one copy of the regressors in place of their Gram matrix."""
     regressors, basis = design(task.features, task.rows), nuisance(task)
     dense = isinstance(regressors, np.ndarray)
     masks = [] if folds is None else [folds != k for k in range(folds.max() + 1)]
@@ -152,7 +152,7 @@ def implicit_products(
 
 
 def storable_rows(features: Features) -> int:
-    """How many rows ``implicit_moments`` may copy."""
+    """How many rows ``implicit_products`` may copy."""
     return max(int(_STORED_ENTRIES / (entries_per_row(features) + 1)), 100)
 
 
@@ -166,8 +166,8 @@ def design_effect(design: Regressors, task: Task) -> float:
     rng = np.random.default_rng(0)
     width = count_columns(task.features)
     mixing = rng.standard_normal((width, _DESIGN_EFFECT_MIXTURES if width > 1 else 1))
-    blocks = row_blocks(len(sample.rows), entries_per_row(task.features))
-    scores = np.vstack([design(task.features, sample.rows[part]) @ mixing for part in blocks])
+    blocks = split_rows(task.features, sample.rows)
+    scores = np.vstack([design(task.features, rows) @ mixing for rows in blocks])
     scores = (scores - scores.mean(axis=0)) * (sample.targets[:, :1] - sample.targets[:, 0].mean())
     scores = (scores - scores.mean(axis=0)) * unit_weights(sample)[:, None]
     codes = renumber(sample.groups)
@@ -180,12 +180,10 @@ def design_effect(design: Regressors, task: Task) -> float:
 def _sum_products(design: Regressors, task: Task, positions: Ints | None = None) -> Floats:
     total: Any = 0.0
     task = replace(task, probes=None, groups=None)
-    for part in row_blocks(
-        len(task.rows if positions is None else positions), entries_per_row(task.features)
-    ):
+    count = len(task.rows if positions is None else positions)
+    for part in row_blocks(count, entries_per_row(task.features)):
         block = restrict(task, part if positions is None else positions[part])
-        controls = [] if block.controls is None else [block.controls]
-        known = np.hstack([np.ones((len(block.rows), 1)), *controls, block.targets])
+        known = np.hstack([nuisance(block), block.targets])
         regressors = design(task.features, block.rows)
         if block.weights is not None:
             root = np.sqrt(block.weights)

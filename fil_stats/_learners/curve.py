@@ -56,9 +56,7 @@ def fit_curve(task: Task, scaler: FeatureScaler, column: Ints) -> Curve:
     cross, gram = inner(functions, totals), inner(functions, functions, totals[:, 0])
     sums = np.block([[inner(known, known, weights), cross.T], [cross, gram]])
     products = partial_out(sums, task, design_effect(scaler, task))
-    return Curve(
-        scaler, column, Affine.through(design, ridge(products), products, mean_target(task))
-    )
+    return Curve(scaler, column, Affine.fit(design, ridge, products, mean_target(task)))
 
 
 def _at(function: RowFunction, points: Floats) -> Floats:

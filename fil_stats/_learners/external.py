@@ -12,8 +12,7 @@ import numpy as np
 
 from .._base.runtime import Runtime
 from .._base.types import Features, Floats, Ints
-from .._numerics.linalg import row_blocks
-from .columns import FeatureScaler, entries_per_row
+from .columns import FeatureScaler, entries_per_row, in_blocks
 from .fitted import Fitted, blamed
 from .parallel import side_by_side
 from .protocol import Predictor, Task
@@ -60,16 +59,11 @@ class External:
             with blamed(self.name):
                 return self._fit_one(*job), k // len(parts)
 
-        jobs = [
-            (t, scaler, part) for t, scaler in zip(tasks, scalers, strict=True) for part in parts
-        ]
+        jobs = [(*pair, part) for pair in zip(tasks, scalers, strict=True) for part in parts]
         serial = bool(getattr(self.regressor, "serial", False))
         models = iter(side_by_side(work, jobs, runtime, serial=serial, openmp=True))
-        predictors: list[Predictor] = []
-        for scaler in scalers:
-            function = _Predictions([next(models) for _ in parts], scaler)
-            predictors.append(Fitted(self.name, function, self, is_slow=True))
-        return predictors
+        functions = [_Predictions([next(models) for _ in parts], scaler) for scaler in scalers]
+        return [Fitted(self.name, function, self, is_slow=True) for function in functions]
 
     def _many_outputs(self) -> bool:
         try:
@@ -88,12 +82,7 @@ class External:
 
 def _inputs(scaler: FeatureScaler, features: Features, rows: Ints) -> Any:
     if isinstance(features, np.ndarray):
-        return np.vstack(
-            [
-                scaler(features, rows[part])
-                for part in row_blocks(len(rows), entries_per_row(features))
-            ]
-        )
+        return in_blocks(scaler, features, rows)
     block = scaler(features, rows)
     # Most of scikit-learn refuses 64-bit sparse indices.
     block.indices, block.indptr = block.indices.astype(np.int32), block.indptr.astype(np.int32)

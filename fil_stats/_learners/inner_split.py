@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
 
 import numpy as np
 
@@ -44,10 +43,6 @@ class FoldedDesign:
     products: list[CrossProducts]
     times: Callable[[int, Floats], Floats]
     """The regressors at one fold's rows, times some coefficients."""
-
-
-Solved: TypeAlias = tuple[Affine, Floats, Floats]
-"""The fit to all rows, and out-of-fold predictions before and after the controls are taken out."""
 
 
 class InnerSplit:
@@ -103,26 +98,28 @@ class InnerSplit:
         """With the moments of more rows than these, and regressors that may be too many to hold."""
 
         def times(fold: int, fit: Floats) -> Floats:
-            function = Affine(design, fit, np.zeros(fit.shape[1]))
-            return in_blocks(function, self.task.features, self.task.rows[self.held[fold]])
+            return in_blocks(
+                Affine(design, fit), self.task.features, self.task.rows[self.held[fold]]
+            )
 
         return FoldedDesign(design, products, times)
 
     def solve(
         self, regression: FoldedDesign, solver: Solver, mixing: Floats | None = None
-    ) -> Solved:
-        """For the targets, or some combinations of them."""
+    ) -> tuple[Affine, Floats, Floats]:
+        """For the targets, or some combinations of them: the fit to all rows, and out-of-fold
+        predictions before and after the controls are taken out.
+        """
         products, mean = regression.products, mean_target(self.task)
         if mixing is not None:
             products, mean = [each.of_combinations(mixing) for each in products], mean @ mixing
-        *parts, whole = (Affine.through(regression.design, solver(p), p, mean) for p in products)
+        *parts, whole = (Affine.fit(regression.design, solver, p, mean) for p in products)
         unseen, adjusted = np.empty((2, len(self.folds), len(mean)))
         for j, (part, held) in enumerate(zip(parts, self.held, strict=True)):
             own = regression.times(j, part.coefficients)
             unseen[held] = own + part.intercept
-            adjusted[held] = own - self._bases[j] @ (
-                products[j].gram.on_nuisance @ part.coefficients
-            )
+            on_nuisance = products[j].gram.on_nuisance @ part.coefficients
+            adjusted[held] = own - self._bases[j] @ on_nuisance
         return whole, unseen, adjusted / self._reach
 
     def fit(self, regression: FoldedDesign, solver: Solver) -> Candidate:
@@ -133,9 +130,8 @@ class InnerSplit:
         return Candidate(function, unseen, errors, self.covariance(errors))
 
     def _inner(self, fold: int, left: Floats, right: Floats) -> Floats:
-        return inner(
-            left, right, None if self.task.weights is None else self.weights[self.held[fold]]
-        )
+        weights = None if self.task.weights is None else self.weights[self.held[fold]]
+        return inner(left, right, weights)
 
     def covariance(self, columns: Floats) -> Floats:
         """Weighted mean products of centred columns."""

@@ -36,13 +36,14 @@ class Affine:
 
     design: Regressors
     coefficients: Floats
-    intercept: Floats
+    intercept: Floats | float = 0.0
 
     @classmethod
-    def through(
-        cls, design: Regressors, coefficients: Floats, products: CrossProducts, mean: Floats
+    def fit(
+        cls, design: Regressors, solver: Solver, products: CrossProducts, mean: Floats
     ) -> Affine:
-        """The function that takes the value ``mean`` at the average row."""
+        """The ``solver``'s function, which takes the value ``mean`` at the average row."""
+        coefficients = solver(products)
         return cls(design, coefficients, mean - products.gram.on_nuisance[0] @ coefficients)
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
@@ -75,7 +76,7 @@ class Linear:
         else:
             task = bounded(task, storable_rows(task.features))
             (products,) = implicit_products(scaler, task, effect=effect)
-        function = Affine.through(scaler, SOLVERS[self.name](products), products, mean_target(task))
+        function = Affine.fit(scaler, SOLVERS[self.name], products, mean_target(task))
         return Fitted(self.name, function, self)
 
 

@@ -57,7 +57,7 @@ class FixedBandwidth:
         rate = 0.5 / (self.medians**2 * float(np.median(apart))) if len(apart) else 1.0
         design = _Nystrom(scaler, centres, rate, inverse_root(np.exp(-rate * distances)))
         (products,) = stored_products(design, task, effect=design_effect(scaler, task))
-        function = Affine.through(design, ridge(products), products, mean_target(task))
+        function = Affine.fit(design, ridge, products, mean_target(task))
         return Fitted(self.name, function, self, is_slow=True)
 
 

@@ -60,9 +60,8 @@ def _choice(specs: Sequence[object]) -> Learner:
         raise ValueError("learner='fixed_rbf' learns nothing to compare; give it alone, or 'rbf'")
     learners: dict[str, Learner] = {}
     for position, learner in enumerate(map(resolve_learner, specs), start=1):
-        learners[f"{learner.name} ({position})" if learner.name in learners else learner.name] = (
-            learner
-        )
+        name = f"{learner.name} ({position})" if learner.name in learners else learner.name
+        learners[name] = learner
     if len(learners) == 1:
         return next(iter(learners.values()))
     return Choice(learners, " or ".join(learners))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
@@ -18,7 +20,7 @@ from .basis import (
     pair_terms,
     single_terms,
 )
-from .columns import FeatureScaler, entries_per_row
+from .columns import FeatureScaler, entries_per_row, in_blocks
 from .inner_split import InnerSplit
 from .validation import sample_positions
 
@@ -49,11 +51,8 @@ class Search:
         self.positions = sample_positions(split.task, limit)
         self.weights, self.effect = split.weights[self.positions], split.effect
         features, rows = split.task.features, split.task.rows[self.positions]
-        blocks = [
-            scaler.dense(features, rows[p], self.pool)
-            for p in row_blocks(len(rows), entries_per_row(features))
-        ]
-        self.values = dict(zip(self.pool.tolist(), np.vstack(blocks).T.copy(), strict=True))
+        pooled = in_blocks(partial(scaler.dense, columns=self.pool), features, rows)
+        self.values = dict(zip(self.pool.tolist(), pooled.T.copy(), strict=True))
         self.curves = {column: CosineBasis.fit(values) for column, values in self.values.items()}
         self.order = highest_order(len(split.folds))
         self.tables = {column: self._table(column, _SCANNED_ORDER) for column in self.values}
