@@ -70,7 +70,8 @@ def _draw_curve(rng: np.random.Generator, n: int, shape: str, dim: int) -> Sampl
     head = treatment[: min(n, _MEDIAN_ROWS)]
     lengthscale = float(np.median(np.abs(head[:, None] - head)[np.triu_indices(len(head), 1)]))
     sample = assemble(_draw_gp(rng, lengthscale), treatment, error, instruments)
-    return replace(sample, _options=partial(_gp_options, lengthscale))
+    prior = RBF(lengthscale=lengthscale, variance=1.0)
+    return replace(sample, _options={"kernel": prior, "trend": "none"})
 
 
 def _draw_images(rng: np.random.Generator, n: int, pool: ImagePool) -> Sample:
@@ -102,7 +103,3 @@ def _draw_gp(rng: np.random.Generator, lengthscale: float) -> Any:
     values, vectors = np.linalg.eigh(covariance)
     roots = np.sqrt(np.where(values > 1e-10, values, 0))
     return CubicSpline(grid, vectors @ (roots * (rng.standard_normal(len(grid)) @ vectors)))
-
-
-def _gp_options(lengthscale: float) -> dict[str, Any]:
-    return {"kernel": RBF(lengthscale=lengthscale, variance=1.0), "trend": "none"}

@@ -1,6 +1,5 @@
 """Demand for tickets, which changes with the time of year and the type of customer."""
 
-from dataclasses import dataclass
 from functools import partial
 from hashlib import blake2b
 from typing import Any
@@ -51,18 +50,14 @@ def _fingerprints(modifiers: NDArray[Any]) -> list[bytes]:
     return [blake2b(row.tobytes(), digest_size=8).digest() for row in pixels]
 
 
-@dataclass(frozen=True)
-class _SalesByImage:
-    types: dict[bytes, float]
-
-    def __call__(self, price: Floats, modifiers: NDArray[Any]) -> Floats:
-        types = [self.types.get(key) for key in _fingerprints(modifiers)]
-        if None in types:
-            raise ValueError(
-                "modifiers holds an image whose type is unknown; "
-                "give rows of this sample's modifiers or test_modifiers"
-            )
-        return _sales(price, np.column_stack([modifiers[:, 0], np.array(types)]))
+def _sales_by_image(known: dict[bytes, float], price: Floats, modifiers: NDArray[Any]) -> Floats:
+    types = [known.get(key) for key in _fingerprints(modifiers)]
+    if None in types:
+        raise ValueError(
+            "modifiers holds an image whose type is unknown; "
+            "give rows of this sample's modifiers or test_modifiers"
+        )
+    return _sales(price, np.column_stack([modifiers[:, 0], np.array(types)]))
 
 
 def _show_type(rng: np.random.Generator, pool: ImagePool, modifiers: Floats) -> Floats:
@@ -88,7 +83,7 @@ def _draw(rng: np.random.Generator, n: int, pool: ImagePool | None) -> Sample:
         modifiers = _show_type(rng, train, modifiers)
         test_modifiers = _show_type(rng, test, test_modifiers)
         keys = _fingerprints(modifiers) + _fingerprints(test_modifiers)
-        curve = _SalesByImage(dict(zip(keys, types, strict=True)))
+        curve = partial(_sales_by_image, dict(zip(keys, types, strict=True)))
     return Sample(
         outcome=outcome,
         treatment=price,

@@ -32,13 +32,13 @@ class Sample(Simulated):
         the treatment has two values. ``None`` for a curve with a jump.
     """
 
-    _options: Callable[[], dict[str, Any]] = dict
+    _options: dict[str, Any] = field(default_factory=dict)
+    """The design's own keywords for `NPIV`."""
     _image_shape: tuple[int, ...] | None = None
     """Of the image whose pixels end each row of the modifiers."""
 
     def model(self, **options: Any) -> NPIV:
         """An `NPIV` on these data, with the design's own options unless overridden."""
-        defaults, _ = self._split({})
         return NPIV(
             self.outcome,
             self.treatment,
@@ -46,15 +46,15 @@ class Sample(Simulated):
             self.controls,
             modifiers=self._shaped_modifiers(),
             weights=self.weights,
-            **defaults | options,
+            **self._options | options,
         )
 
     def fit(self, **options: Any) -> NPIVResults:
         """Fit these data, clustering if they have groups. Options go to `NPIV` or its ``fit``."""
-        for_model, for_fit = self._split(options)
-        if self.groups is not None and for_fit.setdefault("cov_type", "cluster") == "cluster":
-            for_fit.setdefault("groups", self.groups)
-        return self.model(**for_model).fit(**for_fit)
+        for_model = {key: options.pop(key) for key in _MODEL_KEYWORDS if key in options}
+        if self.groups is not None and options.setdefault("cov_type", "cluster") == "cluster":
+            options.setdefault("groups", self.groups)
+        return self.model(**for_model).fit(**options)
 
     def _shaped_modifiers(self) -> Any:
         if self.modifiers is None or self._image_shape is None:
@@ -62,11 +62,6 @@ class Sample(Simulated):
         columns, pixels = np.hsplit(self.modifiers, [-prod(self._image_shape)])
         names = [f"m{place + 1}" for place in range(columns.shape[1])]  # as in the flat array
         return pd.DataFrame(columns, columns=names), pixels.reshape(-1, *self._image_shape)
-
-    def _split(self, options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        for_fit = self._options() | options
-        for_model = {key: for_fit.pop(key) for key in _MODEL_KEYWORDS if key in for_fit}
-        return for_model, for_fit
 
     def __repr__(self) -> str:
         return f"Sample({len(self.outcome)} rows, instruments of shape {self.instruments.shape})"
