@@ -1,29 +1,18 @@
 """Means over replications, with their simulation error."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 
 _YES_OR_NO = ("band_coverage", "ball_coverage", "effect_coverage", "weak")
 
 
-class SimulatedMean(NamedTuple):
-    """A mean, its standard error and its 95% interval."""
-
-    mean: float
-    se: float
-    lower: float
-    upper: float
-
-
-def simulated_mean(values: pd.Series) -> SimulatedMean:
-    """Summarise a column of the replications; its name says what kind of measure it is."""
+def simulated_mean(values: pd.Series) -> dict[str, float]:
+    """A column's mean, standard error and 95% interval. Its name says what it measures."""
     from scipy.stats import t
     from statsmodels.stats.proportion import proportion_confint
 
     if np.isinf(values).any():  # Some interval was unbounded.
-        return SimulatedMean(np.inf, np.nan, np.nan, np.inf)
+        return {"mean": np.inf, "se": np.nan, "lower": np.nan, "upper": np.inf}
     name, count = str(values.name), int(values.count())
     mean, se = float(values.mean()), float(values.std() / np.sqrt(count))
     if name.startswith(_YES_OR_NO):
@@ -33,4 +22,4 @@ def simulated_mean(values: pd.Series) -> SimulatedMean:
         reach = t.ppf(0.975, count - 1) * se
         ceiling = 1 if name.startswith("interval_coverage") else np.inf
         lower, upper = np.clip([mean - reach, mean + reach], 0, ceiling)
-    return SimulatedMean(mean, se, float(lower), float(upper))
+    return {"mean": mean, "se": se, "lower": float(lower), "upper": float(upper)}

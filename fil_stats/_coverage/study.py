@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .._base.options import check_alpha
-from .estimates import SimulatedMean, simulated_mean
+from .estimates import simulated_mean
 from .replication import column
 
 if TYPE_CHECKING:
@@ -90,9 +90,7 @@ class CoverageStudy:
             for name in (measure, column(measure, level))
             if name in self.replications
         }
-        return pd.DataFrame(
-            list(rows.values()), pd.Index(rows, name="measure"), SimulatedMean._fields
-        )
+        return pd.DataFrame(list(rows.values()), pd.Index(rows, name="measure"))
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Coverage against the nominal level. Honest uncertainty lies on or above the diagonal.
