@@ -2,18 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-from .._base.warnings import (
-    AssumptionWarning,
-    ExtrapolationWarning,
-    FilStatsWarning,
-    LackOfFitWarning,
-    MissingDataWarning,
-    WeakInstrumentWarning,
-)
+from .._base.warnings import FilStatsWarning
 from .._base.wording import speaking_r
 from .._data.memory import within_memory
 from .._r_session import wire
@@ -25,12 +19,10 @@ PROTOCOL = 3
 """Raised whenever requests or replies change. The R package holds the same number."""
 
 _WARNINGS: dict[type[Warning], str] = {
-    AssumptionWarning: "fil_assumption_warning",
-    LackOfFitWarning: "fil_lack_of_fit_warning",
-    WeakInstrumentWarning: "fil_weak_instrument_warning",
-    MissingDataWarning: "fil_missing_data_warning",
-    ExtrapolationWarning: "fil_extrapolation_warning",
+    kind: "fil" + re.sub("([A-Z])", r"_\1", kind.__name__).lower()
+    for kind in FilStatsWarning.__subclasses__()
 }
+"""Each warning's class in R, such as ``fil_lack_of_fit_warning`` for `LackOfFitWarning`."""
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "screen": fitting.check_size,
     "screen_labels": fitting.check_labels,

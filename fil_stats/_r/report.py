@@ -24,11 +24,9 @@ _USUAL_LEVELS = (0.9, 0.95, 0.99)
 
 
 def report(analysis: Analysis) -> dict[str, Any]:
-    results, slices, stage = (
-        CoefficientTable(analysis),
-        Slices(analysis),
-        report_first_stage(analysis),
-    )
+    results = CoefficientTable(analysis)
+    slices = Slices(analysis)
+    stage = report_first_stage(analysis)
     params = results.params
     stored = {name: value for name, value in vars(stage).items() if not name.startswith("_")}
     found = {
@@ -69,11 +67,10 @@ def report(analysis: Analysis) -> dict[str, Any]:
 
 def grouping(analysis: Analysis) -> dict[str, dict[str, int]]:
     """The number of levels of each absorbed factor, and of each way of clustering."""
+    data, totals = analysis.data, analysis.totals
     return {
-        "absorbed": dict(
-            zip(analysis.data.names.absorbed, analysis.totals.absorbed_levels, strict=True)
-        ),
-        "clusters": analysis.fit.dependence.clusters(analysis.data, analysis.totals.counted),
+        "absorbed": dict(zip(data.names.absorbed, totals.absorbed_levels, strict=True)),
+        "clusters": analysis.fit.dependence.clusters(data, totals.counted),
     }
 
 
