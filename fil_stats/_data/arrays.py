@@ -50,14 +50,11 @@ def from_arrays(
     blocks = {"outcome": read_block(outcome, "outcome", "outcome")}
     blocks["treatment"] = read_block(treatment, "treatment", "treatment")
     blocks["instrument"] = read_block(instruments, "instrument", "instruments")
-    taken = variables_of(blocks["treatment"])
     if controls is None:
         controls = np.empty((blocks["outcome"].length, 0))
-    blocks["control"] = read_block(controls, "control", "controls", taken)
-    if modifiers is not None:
-        block = read_modifiers(modifiers, blocks)
-        if variables_of(block):
-            blocks["modifier"] = block
+    blocks["control"] = read_block(controls, "control", "controls", blocks["treatment"].names)
+    if modifiers is not None and (block := read_modifiers(modifiers, blocks)).names:
+        blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, None)
     absorbed = read_absorbed(absorb, None)
     index = align(blocks, vector, absorbed=absorbed)
@@ -78,11 +75,6 @@ def read_modifiers(value: Any, blocks: Mapping[str, Block]) -> Block:
         if name in block.columns and not same_values(column, block.columns[name])
     ]
     return read_block(value, "modifier", "modifiers", taken) if taken else block
-
-
-def variables_of(block: Block) -> tuple[str, ...]:
-    """The names of a block's columns before they are encoded."""
-    return block.names if isinstance(block, Matrix) else tuple(block.columns)
 
 
 def align(
@@ -115,7 +107,7 @@ def _read_extra(values: Any, blocks: Mapping[str, Block]) -> dict[str, Block]:
 
 def read_like(value: Any, main: Block, role: str, argument: str) -> Block:
     """Read further rows of ``main``, matching columns by name if both have names."""
-    names = variables_of(main)
+    names = main.names
     frame = as_frame(value, argument)
     by_name = frame is not None and frame.named and main.named and frame.names != names
     if isinstance(main, Terms):

@@ -9,8 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._base.types import Ints
 from .._numerics.linalg import row_blocks
-from .columns import Column, Rows, is_missing, read_column, unmask
+from .columns import Column, is_missing, read_column, unmask
 from .expression import Expression
 from .factors import Request, Term, infinite_values
 from .limits import check_cells, check_width
@@ -29,15 +30,21 @@ class Terms:
     index: pd.Index | None
     named: bool
 
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.columns)
+
     def missing(self) -> Iterator[tuple[str, NDArray[np.bool_]]]:
         """Each column that has missing values, with the rows where they are."""
         for name, column in self.columns.items():
             if (mask := is_missing(column)).any():
                 yield name, mask
 
-    def take(self, rows: Rows) -> Mapping[str, Column]:
-        """The columns at some rows."""
-        return self.columns if rows is None else {k: v[rows] for k, v in self.columns.items()}
+    def take(self, rows: Ints) -> Mapping[str, Column]:
+        """The columns at some rows, which are in order. All the rows need no copy."""
+        if len(rows) == self.length:
+            return self.columns
+        return {name: column[rows] for name, column in self.columns.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +71,9 @@ class Matrix:
             for column, where in zip(found, np.split(rows[order], starts[1:]), strict=False):
                 yield self.names[column], np.bincount(where, minlength=self.length) > 0
 
-    def take(self, rows: Rows, role: str) -> Any:
+    def take(self, rows: Ints, role: str) -> Any:
         """The values at some rows, which must be finite."""
-        values = self.values if rows is None else self.values[rows]
+        values = self.values if len(rows) == self.length else self.values[rows]
         if not self.finite and len(columns := _locate(values, np.isinf)[1]):
             count = int((columns == columns[0]).sum())
             raise infinite_values(f"{role} {self.names[columns[0]]!r}", count)

@@ -65,8 +65,6 @@ class Coding:
     def select(self, keep: NDArray[np.intp]) -> "Coding":
         """Keep some columns, and forget the factors that none of them needs."""
         owner = np.repeat(np.arange(len(self.products)), self.widths())
-        if len(keep) == len(owner):
-            return self
         products = tuple(self.products[j] for j in np.unique(owner[keep]))
         positions = np.cumsum(np.isin(owner, owner[keep])) - 1
         factors = {label: self.factors[label] for item in products for label, _ in item}

@@ -9,7 +9,6 @@ import pandas as pd
 from numpy.typing import NDArray
 
 Level: TypeAlias = str | float
-Rows: TypeAlias = NDArray[np.intp] | None  # None stands for every row
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATE_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "time", "period"}

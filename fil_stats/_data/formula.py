@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.options import check_choice
-from .arrays import align, read_modifiers, variables_of
+from .arrays import align, read_modifiers
 from .blocks import Block, Matrix, Terms, plain_terms
 from .formulas.algebra import TermText
 from .formulas.crossings import slope_remedy
@@ -66,10 +66,8 @@ def read_inputs(
     blocks: dict[str, Block] = {
         role: _read_terms(role, terms, translator, frame) for role, terms in parsed.terms.items()
     }
-    if modifiers is not None:
-        block = _read_modifiers(modifiers, frame, blocks)
-        if variables_of(block):
-            blocks["modifier"] = block
+    if modifiers is not None and (block := _read_modifiers(modifiers, frame, blocks)).names:
+        blocks["modifier"] = block
     vector = None if weights is None else read_weights(weights, frame)
     absorbed = read_absorbed(absorbed_by(formula, absorb, frame), frame)
     if parsed.drops_intercept and not absorbed:
@@ -140,6 +138,6 @@ def _read_extra(value: Any, blocks: Mapping[str, Block]) -> dict[str, Block]:
                 "first_stage_data cannot carry image modifiers after a formula; pass arrays instead"
             )
         if block is not None:
-            columns = frame.by_name(list(block.columns), "first_stage_data")
+            columns = frame.by_name(block.names, "first_stage_data")
             extra[role] = plain_terms(columns, frame)
     return extra

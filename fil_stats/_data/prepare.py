@@ -14,7 +14,7 @@ from .._numerics.absorb import FixedEffects, renumber, singletons
 from .blocks import Block, Matrix, Terms, distinct
 from .coding import Coding, Spanned, learn_coding, take_columns
 from .collinearity import Named, check_columns, rows_fitted_alone
-from .columns import Rows, counted, listing
+from .columns import counted, listing
 from .encoder import Encoder, Part
 from .formulas.dialects import parse
 from .formulas.products import check_margin, margins_of_tests
@@ -177,7 +177,7 @@ def _check_products(
     for role in ("control", "treatment", "instrument"):
         block, model = written[role], [built[each].values for each in ("control", role)]
         for term, margin in margins_of_tests(block.terms, written["control"].terms):
-            check_margin(term, margin, block.take(_subset(rows, block)), model, effects)
+            check_margin(term, margin, block.take(rows), model, effects)
 
 
 def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
@@ -249,24 +249,19 @@ def describe_singletons(count: int) -> str:
     return f"Dropped {counted(count, 'singleton')}: rows that an absorbed effect would fit exactly."
 
 
-def _subset(rows: NDArray[np.intp], block: Block) -> Rows:
-    return None if len(rows) == block.length else rows
-
-
 def _build(
     role: str, block: Block, rows: NDArray[np.intp], spanned: Spanned, notes: list[str]
 ) -> _Built:
     if isinstance(block, Matrix):
-        return _Built(block.take(_subset(rows, block), role), block.names, None)
-    columns = block.take(_subset(rows, block))
-    coding, values = learn_coding(role, block.terms, columns, len(rows), spanned, notes)
+        return _Built(block.take(rows, role), block.names, None)
+    coding, values = learn_coding(role, block.terms, block.take(rows), len(rows), spanned, notes)
     return _Built(values, coding.names(), coding)
 
 
 def _part(block: Block, built: _Built) -> Part:
     if isinstance(block, Matrix):
         return Part(None, block.names, False, built.values.shape[1:])
-    return Part(built.coding, tuple(block.columns), block.named)
+    return Part(built.coding, block.names, block.named)
 
 
 def _extra_rows(
@@ -285,9 +280,9 @@ def _extra_rows(
         coding = built[role].coding
         if isinstance(block, Terms) and coding is not None:
             labelled = replace(coding, role=f"first_stage_data {role}")
-            values[role] = labelled.encode(block.take(_subset(rows, block)), len(rows))
+            values[role] = labelled.encode(block.take(rows), len(rows))
         elif isinstance(block, Matrix):
-            matrix = block.take(_subset(rows, block), f"first_stage_data {role}")
+            matrix = block.take(rows, f"first_stage_data {role}")
             if matrix.ndim == 2:
                 matrix = take_columns(matrix, keep)
                 if sparse.issparse(built[role].values):
