@@ -20,8 +20,8 @@ def coding_to_json(coding: Coding) -> dict[str, Any]:
     return {
         "role": coding.role,
         "factors": [_factor_to_json(factor) for factor in coding.factors.values()],
-        "products": [[list(pair) for pair in item] for item in coding.products],
-        "keep": None if coding.keep is None else list(coding.keep),
+        "products": _pack(coding.products),
+        "keep": _pack(coding.keep),
     }
 
 
@@ -70,13 +70,8 @@ def _node_to_json(node: Node) -> list[Any]:
         return [kind, [_node_to_json(child) for child in node[1]]]
     if kind == "call":
         keywords = {key: _node_to_json(child) for key, child in node[3].items()}
-        return [
-            kind,
-            node[1],
-            [_node_to_json(child) for child in node[2]],
-            keywords,
-            _pack(node[4]),
-        ]
+        args = [_node_to_json(child) for child in node[2]]
+        return [kind, node[1], args, keywords, _pack(node[4])]
     return [kind, _pack(node[1])]
 
 

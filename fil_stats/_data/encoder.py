@@ -132,11 +132,6 @@ class Encoder:
 
     def to_json(self) -> dict[str, Any]:
         """Plain JSON data. The user's own functions are left out."""
-        parts = {
-            "treatment": self.treatment,
-            "controls": self.controls,
-            "modifiers": self.modifiers,
-        }
         return {
             role: {
                 "design": part.coding and coding_to_json(part.coding),
@@ -144,7 +139,7 @@ class Encoder:
                 "named": part.named,
                 "image": part.image and list(part.image),
             }
-            for role, part in parts.items()
+            for role, part in vars(self).items()
             if part is not None
         }
 
