@@ -44,7 +44,7 @@ def check_columns(
     controls: Named,
     instruments: Named,
     modifiers: Named | None,
-    effects: FixedEffects | None = None,
+    effects: FixedEffects | None,
 ) -> Verdict:
     """Check the columns against each other. Of two that are collinear, the earlier one stays."""
     rows = len(outcome.values)

@@ -104,11 +104,8 @@ def _as_outcome(labels: Labels, name: str, notes: list[str]) -> Column:
     if len(levels) != 2:
         check_mixed(labels, "outcome", name)
         return labels
-    notes.append(
-        "The outcome {!r} is 1 for {!r} and 0 for {!r}.".format(
-            name, *map(level_text, levels[::-1])
-        )
-    )
+    zero, one = map(level_text, levels)
+    notes.append(f"The outcome {name!r} is 1 for {one!r} and 0 for {zero!r}.")
     return labels.codes.astype(float)
 
 

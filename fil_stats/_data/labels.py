@@ -175,16 +175,15 @@ def _as_series(raw: Any) -> pd.Series:
 
 def _read_time(time: Any, frame: Table | None) -> Vector:
     name, raw, index = one_column(time, "time", frame)
+    what = f"time {name!r}"
     values = _as_series(raw)
     if isinstance(values.dtype, pd.CategoricalDtype):
         times = pd.Categorical(values).remove_unused_categories()
-        check_labels(pd.CategoricalIndex(times.categories), f"time {name!r}")
-        return Vector(
-            name, np.append(rank_categories(times, f"time {name!r}"), -1)[times.codes], index
-        )
+        check_labels(pd.CategoricalIndex(times.categories), what)
+        return Vector(name, np.append(rank_categories(times, what), -1)[times.codes], index)
     if values.dtype.kind in "OUS" and any(isinstance(each, str | bytes) for each in values):
         raise TypeError(
-            f"time {name!r} holds text, whose order may not be that of time; convert it to numbers "
-            "or dates"
+            f"{what} holds text, whose order may not be that of time; convert it to numbers or "
+            "dates"
         )
     return _codes(name, values, index, "time", sort=True)

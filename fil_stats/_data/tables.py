@@ -18,15 +18,13 @@ class Table:
     """Columns by position. ``index`` is None unless they came from pandas."""
 
     names: tuple[str, ...]
-    columns: Any  # a pandas or narwhals frame, a 2-D array or a list of columns
+    columns: Any  # a pandas frame, a 2-D array or a list of any library's columns
     length: int
     index: pd.Index | None
     named: bool
 
     def raw(self, position: int) -> Any:
         """One column, as a pandas Series or a NumPy array."""
-        if isinstance(self.columns, list):
-            return self.columns[position]
         if isinstance(self.columns, pd.DataFrame):
             return self.columns.iloc[:, position]
         if isinstance(self.columns, np.ndarray):
@@ -105,7 +103,7 @@ def as_frame(value: Any, argument: str) -> Table | None:
         raise TypeError(f"{argument} is a lazy frame; call .collect() or .compute() on it first")
     if hasattr(native, "iter_columns"):
         columns = [column.to_native() for column in native.iter_columns()]
-        return Table(tuple(native.columns), tuple(columns), len(native), None, True)
+        return Table(tuple(native.columns), columns, len(native), None, True)
     return None
 
 
@@ -113,8 +111,7 @@ def as_table(value: Any, argument: str, stem: str) -> Table:
     """Any columns; those without names are called ``stem``, or ``stem1``, ``stem2``..."""
     table = as_frame(value, argument)
     if table is not None:
-        names = table.names if table.named else default_names(stem, len(table.names))
-        return Table(names, table.columns, table.length, table.index, table.named)
+        return table if table.named else replace(table, names=default_names(stem, len(table.names)))
     array = as_array(value, argument)
     if array.ndim == 1:
         name = getattr(value, "name", None)

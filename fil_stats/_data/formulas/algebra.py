@@ -164,7 +164,7 @@ class _Reader:
         return crossed or _distinct([[normal_form(square)]])
 
     def _operand(self) -> _Terms:
-        kind = self._kind()
+        kind = self._tokens[self._at].lastgroup if self._peek() else None
         if kind not in ("number", "factor", "group"):
             raise self._unexpected()
         source = self._source(self._at)
@@ -176,9 +176,6 @@ class _Reader:
         if source != "1":
             raise ValueError("it uses a number as a term; for arithmetic, write I(2 * x)")
         return {_INTERCEPT: ()}
-
-    def _kind(self) -> str | None:
-        return self._tokens[self._at].lastgroup if self._at < len(self._tokens) else None
 
     def _peek(self, ahead: int = 0) -> str | None:
         at = self._at + ahead

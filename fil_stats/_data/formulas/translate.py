@@ -3,7 +3,7 @@
 import ast
 import unicodedata
 from collections.abc import Iterable, Mapping
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -205,7 +205,7 @@ class Translator:
             items = np.asarray(value, dtype=object).tolist()
             if all(isinstance(item, str | int | float) for item in items):
                 return "value", items
-        return _own(_Constant(value.copy() if isinstance(value, dict | set) else value))
+        return _own(partial(_constant, value.copy() if isinstance(value, dict | set) else value))
 
     def _lookup(self, dotted: str) -> Any:
         head, *attributes = dotted.split(".")
@@ -253,14 +253,9 @@ class Translator:
         return self._parsed.label(ast.unparse(node))
 
 
-class _Constant:
+def _constant(value: Any) -> Any:
     """Gives an object of the caller's, such as a dict for ``g.map(table)``."""
-
-    def __init__(self, value: Any) -> None:
-        self._value = value
-
-    def __call__(self) -> Any:
-        return self._value
+    return value
 
 
 def _is_treatment_coding(node: ast.expr) -> bool:
