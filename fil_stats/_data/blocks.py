@@ -187,7 +187,7 @@ def _numeric_matrix(table: Table) -> Any:
     return read_column(columns, "instruments")
 
 
-def _locate(values: Any, test: np.ufunc) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _locate(values: Any, test: np.ufunc) -> tuple[Ints, Ints]:
     """The rows and columns where ``test`` holds; an image counts as one column."""
     if sparse.issparse(values):
         found = np.flatnonzero(test(values.data))

@@ -7,9 +7,9 @@ from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
+from .._base.types import Ints
 from .._numerics.linalg import row_blocks
 from .columns import Column, level_text, listing
 from .factors import Factor, Term, Values, learn_factor
@@ -62,7 +62,7 @@ class Coding:
             for item in self.products
         ]
 
-    def select(self, keep: NDArray[np.intp]) -> "Coding":
+    def select(self, keep: Ints) -> "Coding":
         """Keep some columns, and forget the factors that none of them needs."""
         owner = np.repeat(np.arange(len(self.products)), self.widths())
         products = tuple(self.products[j] for j in np.unique(owner[keep]))
@@ -127,7 +127,7 @@ class Coding:
         return places, numbers
 
 
-def take_columns(matrix: Any, keep: NDArray[np.intp]) -> Any:
+def take_columns(matrix: Any, keep: Ints) -> Any:
     """Some columns of a dense or sparse matrix, without a copy if that is all of them."""
     if len(keep) == matrix.shape[1]:
         return matrix

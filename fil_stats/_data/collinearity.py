@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.types import Floats, Ints
 from .._numerics.absorb import FixedEffects
 from .._numerics.linalg import row_blocks
 from .columns import counted, listing
@@ -32,8 +33,8 @@ class Named:
 class Verdict:
     """The columns to keep, with notes for the summary and those of them that deserve a warning."""
 
-    controls: NDArray[np.intp]
-    instruments: NDArray[np.intp]
+    controls: Ints
+    instruments: Ints
     notes: list[str]
     warnings: list[str]
 
@@ -127,7 +128,7 @@ def is_spanned(columns: Any, model: Sequence[Any], effects: FixedEffects | None)
     return bool(within(extend(wanted[:0], np.vstack(given))[0], wanted).all())
 
 
-def rows_fitted_alone(controls: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def rows_fitted_alone(controls: Floats) -> tuple[Ints, Ints]:
     """The rows that have a control to themselves, as a level seen once does, and those controls."""
     columns = np.flatnonzero(profile(controls).single)
     usual = np.sort(controls[:3], axis=0)[1]
@@ -139,7 +140,7 @@ def _screen_instruments(
     instruments: Named,
     treatment: Named,
     controls: Named,
-    sketches: tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]] | None,
+    sketches: tuple[Floats, Floats, Floats] | None,
     notes: list[str],
     absorbed: str,
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -185,18 +186,13 @@ def _swept(matrix: Any, effects: FixedEffects | None) -> Any:
     return swept * (swept.std(axis=0) > 1e-7 * matrix.std(axis=0) + 1e-14 * np.abs(matrix[0]))
 
 
-def _is_copied(y: NDArray[np.float64], z: NDArray[np.float64], basis: NDArray[np.float64]) -> bool:
+def _is_copied(y: Floats, z: Floats, basis: Floats) -> bool:
     """Whether some instrument is the outcome, up to the controls."""
     return bool((within(extend(basis, y)[0], z) & ~within(basis, z)).any())
 
 
 def _check_exogenous(
-    outcome: Named,
-    treatment: Named,
-    y: NDArray[np.float64],
-    x: NDArray[np.float64],
-    basis: NDArray[np.float64],
-    what: str,
+    outcome: Named, treatment: Named, y: Floats, x: Floats, basis: Floats, what: str
 ) -> None:
     for role, columns, sketched in (("outcome", outcome, y), ("treatment", treatment, x)):
         if names := columns.where(within(basis, sketched)):

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._base.types import Floats, Ints
+
 Level: TypeAlias = str | float
 
 _NUMBER_KINDS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -18,17 +20,17 @@ _DATE_KINDS = {"datetime64", "datetime", "date", "timedelta64", "timedelta", "ti
 class Labels:
     """A categorical column. ``origin`` is "category" when the user declared it one."""
 
-    codes: NDArray[np.intp]
+    codes: Ints
     levels: tuple[Level, ...]
     origin: Literal["category", "text", "date"]
 
     def __len__(self) -> int:
         return len(self.codes)
 
-    def __getitem__(self, rows: NDArray[np.intp]) -> "Labels":
+    def __getitem__(self, rows: Ints) -> "Labels":
         return replace(self, codes=self.codes[rows])
 
-    def counts(self) -> NDArray[np.intp]:
+    def counts(self) -> Ints:
         """How often each level occurs."""
         return np.bincount(self.codes[self.codes >= 0], minlength=len(self.levels))
 
@@ -38,7 +40,7 @@ class Labels:
         return np.array([*self.levels, np.nan], dtype=object if text else float)[self.codes]
 
 
-Column: TypeAlias = NDArray[np.float64] | Labels
+Column: TypeAlias = Floats | Labels
 
 
 def read_column(values: Any, name: str, *, copy: bool = False) -> Column:

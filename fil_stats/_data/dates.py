@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .columns import Labels
 
 DATE_PARTS = tuple(
@@ -35,7 +35,7 @@ def _start(text: str) -> str:
     return str(pd.Period(text).start_time) if _QUARTER_OR_WEEK.fullmatch(text) else text
 
 
-def date_part(name: str, value: object) -> NDArray[np.float64]:
+def date_part(name: str, value: object) -> Floats:
     if not (isinstance(value, Labels) and holds_dates(value)):
         raise ValueError(f".{name} needs dates; convert the column with pandas.to_datetime")
     return np.asarray(getattr(as_dates(value).dt, name.removeprefix("dt.")), dtype=float)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from .._base.types import Floats
 from .._base.wording import NEW
 from .blocks import as_images
 from .coding import Coding
@@ -20,8 +21,8 @@ from .tables import Table, as_array, as_frame, as_table, shared_index
 class NewRows:
     """Rows to predict at. ``controls`` is None when the caller left them out."""
 
-    treatment: NDArray[np.float64]
-    controls: NDArray[np.float64] | None
+    treatment: Floats
+    controls: Floats | None
     modifiers: NDArray[Any] | None
     index: pd.Index
 

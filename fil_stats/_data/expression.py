@@ -17,8 +17,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from .._base.types import Ints
 from .columns import Column, Labels, read_column
 from .dates import as_dates, holds_dates
 from .functions import TESTS, call
@@ -113,7 +113,7 @@ class Expression:
         return True
 
 
-def _probes(*columns: Column) -> NDArray[np.intp]:
+def _probes(*columns: Column) -> Ints:
     """A few rows, with the extremes: only those show that a function trims or splits a column."""
     rows = np.linspace(0, len(columns[0]) - 1, 5, dtype=np.intp).tolist()
     for column in columns:

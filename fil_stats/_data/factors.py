@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._base.types import Floats, Ints
 from .columns import Column, Labels, Level, as_labels, counted, is_missing, level_text, listing
 from .expression import Expression
 from .text import check_categories, check_mixed, not_numbers
 
 # Level codes of shape (n,), or numbers of shape (n, columns).
-Values: TypeAlias = NDArray[np.intp] | NDArray[np.float64]
+Values: TypeAlias = Ints | Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def _as_outcome(labels: Labels, name: str, notes: list[str]) -> Column:
     return labels.codes.astype(float)
 
 
-def as_numbers(column: Column, what: str) -> NDArray[np.float64]:
+def as_numbers(column: Column, what: str) -> Floats:
     """The column as floats; categories count only if their levels are numbers."""
     if not isinstance(column, Labels):
         return column
@@ -139,7 +139,7 @@ def infinite_values(what: str, count: int) -> ValueError:
     )
 
 
-def _recode(labels: Labels, levels: tuple[Level, ...], what: str) -> NDArray[np.intp]:
+def _recode(labels: Labels, levels: tuple[Level, ...], what: str) -> Ints:
     positions = {level_text(level): code for code, level in enumerate(levels)}
     table = np.array([positions.get(level_text(v), -1) for v in labels.levels], dtype=np.intp)
     codes = table[labels.codes]

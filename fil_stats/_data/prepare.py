@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._base.types import Ints
 from .._base.warnings import FilStatsWarning, MissingDataWarning
 from .._numerics.absorb import FixedEffects, renumber, singletons
 from .blocks import Block, Matrix, Terms, distinct
@@ -51,7 +52,7 @@ class Prepared:
     """Checked data, the positions of its rows among the original ones, and warnings to give."""
 
     data: Data
-    rows: NDArray[np.intp]
+    rows: Ints
     warnings: list[tuple[str, type[Warning]]]
     codings: Mapping[str, Coding]
     """How each role that was given as terms becomes its columns."""
@@ -61,7 +62,7 @@ class Prepared:
 class _Built(Named):
     coding: Coding | None
 
-    def select(self, keep: NDArray[np.intp]) -> "_Built":
+    def select(self, keep: Ints) -> "_Built":
         if len(keep) == len(self.names):
             return self
         coding = self.coding and self.coding.select(keep)
@@ -170,7 +171,7 @@ def find_gaps(inputs: Inputs, dependent: Dependent) -> Iterator[tuple[str, NDArr
 def _check_products(
     blocks: Mapping[str, Block],
     built: Mapping[str, _Built],
-    rows: NDArray[np.intp],
+    rows: Ints,
     effects: FixedEffects | None,
 ) -> None:
     written = {role: b for role, b in blocks.items() if isinstance(b, Terms)}
@@ -209,8 +210,8 @@ def _made_from_treatment(blocks: Mapping[str, Block]) -> list[str]:
 
 
 def _settle_controls(
-    inputs: Inputs, rows: NDArray[np.intp], losses: list[str]
-) -> tuple[NDArray[np.intp], _Built, Spanned, list[str], list[str]]:
+    inputs: Inputs, rows: Ints, losses: list[str]
+) -> tuple[Ints, _Built, Spanned, list[str], list[str]]:
     """Build the controls, leaving out the rows that one of them, or an effect, fits exactly.
 
     Such a row says nothing about the curve, and its residual of zero would shrink the errors.
@@ -249,9 +250,7 @@ def describe_singletons(count: int) -> str:
     return f"Dropped {counted(count, 'singleton')}: rows that an absorbed effect would fit exactly."
 
 
-def _build(
-    role: str, block: Block, rows: NDArray[np.intp], spanned: Spanned, notes: list[str]
-) -> _Built:
+def _build(role: str, block: Block, rows: Ints, spanned: Spanned, notes: list[str]) -> _Built:
     if isinstance(block, Matrix):
         return _Built(block.take(rows, role), block.names, None)
     coding, values = learn_coding(role, block.terms, block.take(rows), len(rows), spanned, notes)
@@ -265,7 +264,7 @@ def _part(block: Block, built: _Built) -> Part:
 
 
 def _extra_rows(
-    blocks: Mapping[str, Block], built: Mapping[str, _Built], keep: NDArray[np.intp], missing: str
+    blocks: Mapping[str, Block], built: Mapping[str, _Built], keep: Ints, missing: str
 ) -> tuple[ExtraRows, str]:
     gaps = (gap for block in blocks.values() for gap in block.missing())
     length = blocks["treatment"].length

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from .._base.types import Floats
 from .._numerics.linalg import by_column, row_blocks
 
 _COLLINEAR = 1e-7  # the part of a column that is its own, relative to its spread
@@ -53,7 +54,7 @@ def profile(matrix: Any) -> Profile:
     return Profile(constant, single & ~constant)
 
 
-def sketch(matrices: Sequence[Any]) -> list[NDArray[np.float64]]:
+def sketch(matrices: Sequence[Any]) -> list[Floats]:
     """Short, dense matrices whose columns have the same linear relations, less a constant.
 
     Each row is added with random weights to a few rows of the sketch. That keeps every exact
@@ -88,7 +89,7 @@ def sketch(matrices: Sequence[Any]) -> list[NDArray[np.float64]]:
     return [_standardise(total.T, unit) for total in sums]
 
 
-def _standardise(columns: NDArray[np.float64], unit: NDArray[np.float64]) -> NDArray[np.float64]:
+def _standardise(columns: Floats, unit: Floats) -> Floats:
     """Remove the constant, and scale each column so that a length of 1 is its tolerance."""
     size = np.abs(columns).max(axis=1, keepdims=True)
     columns = np.ascontiguousarray(columns / np.where(size > 0, size, 1))
@@ -99,9 +100,7 @@ def _standardise(columns: NDArray[np.float64], unit: NDArray[np.float64]) -> NDA
     return np.asarray(columns / np.where(tolerance > 0, tolerance, 1))
 
 
-def extend(
-    basis: NDArray[np.float64], columns: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+def extend(basis: Floats, columns: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """Add sketched columns to an orthonormal basis in order; say which brought something new."""
     count = len(basis)
     basis = np.concatenate([basis, np.empty_like(columns)])
@@ -118,12 +117,12 @@ def extend(
     return basis[:count], new
 
 
-def within(basis: NDArray[np.float64], columns: NDArray[np.float64]) -> NDArray[np.bool_]:
+def within(basis: Floats, columns: Floats) -> NDArray[np.bool_]:
     """Which sketched columns the basis determines."""
     return np.asarray(np.linalg.norm(_residual(columns, basis), axis=1) <= 1)
 
 
-def _residual(columns: NDArray[np.float64], basis: NDArray[np.float64]) -> NDArray[np.float64]:
+def _residual(columns: Floats, basis: Floats) -> Floats:
     for _ in range(2):  # the second round restores the digits that the first one cancels
         columns = columns - (columns @ basis.T) @ basis
     return columns

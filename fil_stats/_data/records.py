@@ -4,12 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from .._base.memo import Memo
-from .._base.types import Features, Ints
+from .._base.types import Features, Floats, Ints
 from .._numerics.absorb import renumber
 from .dummies import coded_factors
 from .encoder import Encoder
@@ -35,7 +34,7 @@ class ExtraRows:
     """First-stage rows without an outcome, encoded like the main ones."""
 
     instruments: Features
-    treatment: NDArray[np.float64]
+    treatment: Floats
     modifiers: NDArray[Any] | None
 
 
@@ -48,12 +47,12 @@ class Data:
     ``modifiers`` may share memory with the caller's arrays, so they must never be written to.
     """
 
-    outcome: NDArray[np.float64]
-    treatment: NDArray[np.float64]
-    controls: NDArray[np.float64]
+    outcome: Floats
+    treatment: Floats
+    controls: Floats
     instruments: Features
     modifiers: NDArray[Any] | None
-    weights: NDArray[np.float64] | None
+    weights: Floats | None
     extra: ExtraRows | None
     index: pd.Index
     names: Names

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.types import Ints
+
 
 @dataclass(frozen=True, eq=False)
 class ImagePool:
     """Images, and the positions of those in each class."""
 
     images: NDArray[Any]
-    members: tuple[NDArray[np.intp], ...]
+    members: tuple[Ints, ...]
 
     @classmethod
     def check(cls, images: ArrayLike | None, labels: ArrayLike | None, classes: int) -> ImagePool:
