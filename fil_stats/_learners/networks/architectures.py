@@ -30,10 +30,8 @@ def _drop(values: Tensor, share: float, generator: torch.Generator) -> Tensor:
 
 def _fast_layout(images: Tensor) -> Tensor:
     """Channels last, except on Apple's GPUs, which then get the gradients of pooling wrong."""
-    is_apple = images.device.type == "mps"
-    return images.contiguous(
-        memory_format=torch.contiguous_format if is_apple else torch.channels_last
-    )
+    layout = torch.contiguous_format if images.device.type == "mps" else torch.channels_last
+    return images.contiguous(memory_format=layout)
 
 
 def _average_down(images: Tensor, grid: Sequence[int]) -> Tensor:
@@ -144,9 +142,8 @@ class PaperConvolutional(nn.Module):
         images = _fast_layout(batch[0])
         for weight, bias in zip(self.filters, self.biases, strict=True):
             images = functional.relu(functional.conv2d(images, weight, bias, padding=self.padding))
-        outputs: Tensor = self.head(
-            functional.max_pool2d(images, 2, ceil_mode=True).flatten(1)[None]
-        )
+        pooled = functional.max_pool2d(images, 2, ceil_mode=True)
+        outputs: Tensor = self.head(pooled.flatten(1)[None])
         return outputs
 
 

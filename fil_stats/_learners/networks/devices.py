@@ -38,9 +38,9 @@ _ACCELERATOR = threading.RLock()
 
 def pick_device(name: str) -> torch.device:
     """The torch device for a checked name."""
-    return torch.device(
-        ("cuda" if torch.cuda.is_available() else "cpu") if name == "auto" else name
-    )
+    if name == "auto":
+        name = "cuda" if torch.cuda.is_available() else "cpu"
+    return torch.device(name)
 
 
 @contextmanager

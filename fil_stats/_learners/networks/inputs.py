@@ -64,6 +64,5 @@ def standard_inputs(task: Task) -> NetworkInputs:
 
 
 def channels_height_width(features: Features) -> tuple[int, int, int]:
-    """Channels, height and width."""
     _, height, width, *channels = features.shape
     return math.prod(channels), height, width

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
@@ -24,7 +26,7 @@ from .inputs import ColumnInputs, ImageInputs, NetworkInputs, channels_height_wi
 from .settings import MLP, ConvNet
 
 if TYPE_CHECKING:
-    import torch
+    from torch import Generator, nn
 
     from .training import Network, Trainer
 
@@ -75,23 +77,35 @@ def paper_network(features: Features) -> Learner:
     return _Paper("paper cnn" if is_image(features) else "paper mlp")
 
 
+class _NetworkLearner(ABC):
+    name: str
+
+    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
+        require_torch(f"learner {self.name!r}")
+        from .devices import repeatable
+
+        def work(task: Task) -> Predictor:
+            with blamed(self.name), repeatable(runtime.device):
+                return Fitted(self.name, self._train(task, runtime), self, is_slow=True)
+
+        return side_by_side(work, tasks, runtime)
+
+    @abstractmethod
+    def _train(self, task: Task, runtime: Runtime) -> Network: ...
+
+
 @dataclass(frozen=True)
-class DenseLearner:
+class DenseLearner(_NetworkLearner):
     """An ensemble of fully connected networks."""
 
     settings: MLP
     name: str = "mlp"
 
-    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        """Fit every task."""
-        return _fit_each(self._fit_one, self.name, tasks, runtime)
-
-    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+    def _train(self, task: Task, runtime: Runtime) -> Network:
         task = bounded(task, MAX_ROWS)
         inputs = ColumnInputs(FeatureScaler.fit(task.features, task.rows))
         folds = assign_folds(len(task.rows), task.groups, MEMBERS, task.seed)
-        network = train_ensemble(self.settings, task, inputs, folds, runtime)
-        return Fitted(self.name, network, self, is_slow=True)
+        return train_ensemble(self.settings, task, inputs, folds, runtime)
 
 
 def train_ensemble(
@@ -118,22 +132,21 @@ def train_ensemble(
 
 
 @dataclass(frozen=True)
-class ConvLearner:
+class ConvLearner(_NetworkLearner):
     """A convolutional network."""
 
     settings: ConvNet
     name: str = "cnn"
 
     def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        """Fit every task."""
         if not is_image(tasks[0].features):
             raise ValueError(
                 f"learner {self.name!r} needs images (n, height, width[, channels]), and the "
                 f"instruments have shape {tasks[0].features.shape}; use learner='mlp' or 'auto'"
             )
-        return _fit_each(self._fit_one, self.name, tasks, runtime)
+        return super().fit(tasks, runtime)
 
-    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+    def _train(self, task: Task, runtime: Runtime) -> Network:
         from .architectures import Convolutional
 
         settings, task = self.settings, bounded(task, _MAX_IMAGES)
@@ -145,14 +158,13 @@ class ConvLearner:
             steps=settings.epochs * math.ceil(len(task.rows) / settings.batch_size),
             batch_size=settings.batch_size,
             rate=settings.learning_rate,
-            shrinkage=0.0,
             runtime=runtime,
         )
-        return Fitted(self.name, trainer.network, self, is_slow=True)
+        return trainer.network
 
 
 @dataclass(frozen=True)
-class FactoryLearner:
+class FactoryLearner(_NetworkLearner):
     """A user's ``factory(inputs, outputs) -> torch.nn.Module``."""
 
     factory: Callable[[Any, int], Any]
@@ -160,37 +172,27 @@ class FactoryLearner:
 
     def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
         """Fit the tasks in turn, since the module draws from torch's one global generator."""
-        return _fit_each(self._fit_one, self.name, tasks, replace(runtime, threads=1))
+        return super().fit(tasks, replace(runtime, threads=1))
 
-    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+    def _train(self, task: Task, runtime: Runtime) -> Network:
         import torch
 
         from .devices import pick_device
 
         task = bounded(task, _MAX_IMAGES if is_image(task.features) else MAX_ROWS)
-        device = pick_device(runtime.device)
+        inputs, device = standard_inputs(task), pick_device(runtime.device)
         others = [] if device.type == "cpu" else [device.index or 0]
         with torch.random.fork_rng(others, device_type=device.type if others else "cuda"):
             torch.default_generator.manual_seed(task.seed)
             for index in others:
                 state = torch.Generator(device).manual_seed(task.seed).get_state()
                 getattr(torch, device.type).set_rng_state(state, index)
-            trainer = _prepare(
-                partial(self._build, task), task, standard_inputs(task), runtime, 0.1
-            )
-            trainer.anneal(
-                [_validation_rows(task)],
-                steps=min(_FACTORY_STEPS, max(len(task.rows), 240)),
-                batch_size=128,
-                rate=3e-3,
-                shrinkage=0.0,
-                runtime=runtime,
-            )
-        return Fitted(self.name, trainer.network, self, is_slow=True)
+            trainer = _prepare(partial(self._build, task, inputs), task, inputs, runtime, 0.1)
+            held, steps = _validation_rows(task), min(_FACTORY_STEPS, max(len(task.rows), 240))
+            trainer.anneal([held], steps=steps, batch_size=128, rate=3e-3, runtime=runtime)
+        return trainer.network
 
-    def _build(self, task: Task, generator: torch.Generator) -> torch.nn.Module:
-        from copy import deepcopy
-
+    def _build(self, task: Task, inputs: NetworkInputs, generator: Generator) -> nn.Module:
         import torch
 
         from .architectures import Single
@@ -203,44 +205,36 @@ class FactoryLearner:
         # A factory may hand out the same pretrained layers every time; folds must not share them.
         model = Single(deepcopy(module), outputs).to(generator.device).float().eval()
         with torch.no_grad():  # Lazy layers get their shapes from a first batch.
-            model(
-                torch.from_numpy(standard_inputs(task)(features, task.rows[:2]))[None].to(
-                    generator.device
-                )
-            )
+            model(torch.from_numpy(inputs(features, task.rows[:2]))[None].to(generator.device))
         return model
 
 
 @dataclass(frozen=True)
-class _Paper:
+class _Paper(_NetworkLearner):
     """The paper's network, stopped early on the task's holdout or else on a tenth of its rows."""
 
     name: str
 
-    def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        return _fit_each(self._fit_one, self.name, tasks, runtime)
-
-    def _fit_one(self, task: Task, runtime: Runtime) -> Predictor:
+    def _train(self, task: Task, runtime: Runtime) -> Network:
         from .architectures import Dense, PaperConvolutional
 
         features, outputs = task.features, task.targets.shape[1]
         task = bounded(task, _MAX_IMAGES if is_image(features) else MAX_ROWS)
-        build: Callable[[torch.Generator], torch.nn.Module]
+        build: Callable[[Generator], nn.Module]
         inputs: NetworkInputs
         if is_image(features):
             inputs = ImageInputs.fit(task)
             build = partial(PaperConvolutional, channels_height_width(features), outputs)
         else:
-            inputs = ColumnInputs(
-                FeatureScaler.fit(features, task.rows, by_deviation=True), bound=1e6
-            )
+            scaler = FeatureScaler.fit(features, task.rows, by_deviation=True)
+            inputs = ColumnInputs(scaler, bound=1e6)
             build = partial(Dense, _PAPER_MLP, count_columns(features), outputs, 1, sharp=False)
         joined, held = _with_holdout(task)
         trainer = _prepare(build, joined, inputs, runtime, 1e-4, rescale=False)
         epochs = math.ceil(_PAPER_STEPS / math.ceil(len(task.rows) / 256))
         rounds = (trainer.epoch(held, 256) for _ in range(epochs))
         trainer.until_worse(held, rounds, 1e-3, _PAPER_PATIENCE, runtime)
-        return Fitted(self.name, trainer.network, self, is_slow=True)
+        return trainer.network
 
 
 def _with_holdout(task: Task) -> tuple[Task, Ints]:
@@ -259,24 +253,8 @@ def _with_holdout(task: Task) -> tuple[Task, Ints]:
     return joined, np.arange(len(task.rows), len(joined.rows))
 
 
-def _fit_each(
-    fit_one: Callable[[Task, Runtime], Predictor],
-    name: str,
-    tasks: Sequence[Task],
-    runtime: Runtime,
-) -> list[Predictor]:
-    require_torch(f"learner {name!r}")
-    from .devices import repeatable
-
-    def work(task: Task) -> Predictor:
-        with blamed(name), repeatable(runtime.device):
-            return fit_one(task, runtime)
-
-    return side_by_side(work, tasks, runtime)
-
-
 def _prepare(
-    build: Callable[[torch.Generator], torch.nn.Module],
+    build: Callable[[Generator], nn.Module],
     task: Task,
     inputs: NetworkInputs,
     runtime: Runtime,

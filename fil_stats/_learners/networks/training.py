@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from ..._base.runtime import Runtime, stop_if_cancelled
 from ..._base.types import Features, Floats, Ints
 from ..._numerics.linalg import row_blocks
-from ..columns import count_columns, entries_per_row
+from ..columns import count_columns, split_rows
 from ..protocol import Task
 from ..validation import unit_weights
 from .devices import repeatable
@@ -70,9 +70,8 @@ class AdamW:
 
     def step(self, outputs: Tensor, slope: Tensor, rate: float) -> None:
         """Descend a loss whose derivative in ``outputs`` is ``slope``."""
-        parts = torch.autograd.grad(
-            (outputs * slope).sum(), self.parameters, materialize_grads=True
-        )
+        surrogate = (outputs * slope).sum()
+        parts = torch.autograd.grad(surrogate, self.parameters, materialize_grads=True)
         gradient = torch.cat([part.reshape(-1) for part in parts])
         self.count += 1
         self.first.lerp_(gradient, 0.1)
@@ -97,10 +96,7 @@ class Trainer:
         self.row_weights = self._tensor(weights[:, None])
         self.cache = None
         if len(rows) * network.inputs(features, rows[:1]).size <= _CACHED_ENTRIES:
-            blocks = (
-                network.inputs(features, rows[p])
-                for p in row_blocks(len(rows), entries_per_row(features))
-            )
+            blocks = (network.inputs(features, part) for part in split_rows(features, rows))
             self.cache = torch.cat([self._tensor(block) for block in blocks])
 
     def anneal(
@@ -110,7 +106,7 @@ class Trainer:
         steps: int,
         batch_size: int,
         rate: float,
-        shrinkage: float,
+        shrinkage: float = 0.0,
         runtime: Runtime,
     ) -> None:
         """Train each member without its ``held`` rows, at a decaying rate; keep the best state.
