@@ -75,7 +75,9 @@ class Results(Restrictions, TableSource):
         """
         require_uncertainty(self._analysis)
         points, index = locate(self._analysis, new, controls, modifiers)
-        return Prediction(self._posterior, differentiate(self._analysis, points, derivative), index)
+        return Prediction(
+            self._fit.posterior, differentiate(self._analysis, points, derivative), index
+        )
 
     def contrast(self, a: Any, b: Any, *, modifiers: Any = None) -> Contrast:
         """The effect ``f(b) - f(a)`` of moving the treatment, with its interval.
@@ -86,7 +88,7 @@ class Results(Restrictions, TableSource):
         start, first = locate(self._analysis, a, None, modifiers)
         end, second = locate(self._analysis, b, None, modifiers)
         index = first if len(first) > len(second) else second
-        return Contrast(self._posterior, *pair_up(self._analysis, start, end), index)
+        return Contrast(self._fit.posterior, *pair_up(self._analysis, start, end), index)
 
     def average_effect(self, weights: Any = "rows", where: Any = None) -> AverageEffect:
         """An average of each treatment's effect, with the methods of a `Contrast`.
@@ -113,11 +115,11 @@ class Results(Restrictions, TableSource):
         require_uncertainty(self._analysis)
         alpha = check_alpha(alpha)
         points, _ = locate(self._analysis, new, controls, modifiers)
-        center = self._posterior.mean(points, count_threads())
+        center = self._fit.posterior.mean(points, count_threads())
         # Balls at several levels over the same points share their draws.
         key = fingerprint(points)
         if self._last_ball is None or self._last_ball[0] != key:
-            self._last_ball = key, draw_squared_distances(self._posterior, points, center)
+            self._last_ball = key, draw_squared_distances(self._fit.posterior, points, center)
         distances = self._last_ball[1]
         return CredibleBall(center, float(np.quantile(distances, 1 - alpha)), alpha)
 
@@ -136,9 +138,8 @@ class Results(Restrictions, TableSource):
         """
         require_uncertainty(self._analysis)
         points, _ = locate(self._analysis, new, controls, modifiers)
-        draws = draw_curves(
-            self._posterior, check_count("size", size), check_count("seed", seed, 0)
-        )
+        size, seed = check_count("size", size), check_count("seed", seed, 0)
+        draws = draw_curves(self._fit.posterior, size, seed)
         return np.vstack([draws(block) for block in points.blocks()]).T
 
     # Tests
@@ -182,10 +183,8 @@ class Results(Restrictions, TableSource):
         modifiers it is for an effect that they do not change.
         """
         names = self._fit.data.names.treatments
-        column = (
-            0 if treatment is None else names.index(check_choice("treatment", treatment, names))
-        )
-        return self._analysis.anderson_rubin(check_alpha(alpha), column)
+        chosen = names[0] if treatment is None else check_choice("treatment", treatment, names)
+        return self._analysis.anderson_rubin(check_alpha(alpha), names.index(chosen))
 
     # Output
 
@@ -225,20 +224,10 @@ class Results(Restrictions, TableSource):
         ax
             The Matplotlib axes to draw on; by default, those of a new figure.
         """
-        from .plots import plot
+        from .plots import Request, plot
 
-        return plot(
-            self._analysis,
-            kind,
-            alpha=alpha,
-            treatment=treatment,
-            modifier=modifier,
-            at=at,
-            band=band,
-            unadjusted=unadjusted,
-            ax=ax,
-            linear=linear,
-        )
+        request = Request(kind, alpha, treatment, modifier, at, band, unadjusted, ax, linear)
+        return plot(self._analysis, request)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit, with its data, to a file that `load` opens."""

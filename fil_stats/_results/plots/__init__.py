@@ -1,5 +1,6 @@
 """Plots of a fit. Importing this loads matplotlib."""
 
 from .choose import plot
+from .curve import Request
 
-__all__ = ["plot"]
+__all__ = ["Request", "plot"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._base.options import check_alpha, check_choice, check_flag
 from ..._data.columns import level_text, listing
 from ..._data.encoder import read_images
 from ..slices import Slices, Variable
-from .curve import Group, plot_curve
+from .curve import Group, Request, plot_curve
 from .first_stage import plot_first_stage
 
 _KINDS = ("curve", "derivative", "first_stage")
@@ -21,23 +22,12 @@ _FEW_LEVELS = 5
 _IMAGES = 3
 
 
-def plot(
-    analysis: Analysis,
-    kind: str = "curve",
-    *,
-    alpha: float = 0.05,
-    treatment: str | None = None,
-    modifier: str | None = None,
-    at: Any = None,
-    band: bool = True,
-    unadjusted: bool = True,
-    ax: Axes | None = None,
-    linear: bool = True,
-) -> Axes:
+def plot(analysis: Analysis, request: Request) -> Axes:
     """Draw the curve, its derivative or the first stage."""
-    check_choice("kind", kind, _KINDS)
-    alpha = check_alpha(alpha)
-    band, unadjusted = check_flag("band", band), check_flag("unadjusted", unadjusted)
+    kind, alpha = check_choice("kind", request.kind, _KINDS), check_alpha(request.alpha)
+    check_flag("band", request.band)
+    check_flag("unadjusted", request.unadjusted)
+    treatment, modifier, at, ax = request.treatment, request.modifier, request.at, request.ax
     if ax is not None and not isinstance(ax, Axes):
         raise TypeError(f"ax is of type {type(ax).__name__}; give one matplotlib Axes, or None")
     if (modifier is not None or at is not None) and (
@@ -60,19 +50,9 @@ def plot(
         groups = _image_groups(slices.images, at)
     else:
         groups = [Group(name)] if across is None else _groups(slices, across, at)
-    return plot_curve(
-        analysis,
-        slices,
-        along,
-        groups,
-        held=slices.held(along, across),
-        derivative=kind == "derivative",
-        alpha=alpha,
-        band=band,
-        unadjusted=unadjusted,
-        linear=check_flag("linear", linear),
-        ax=ax,
-    )
+    check_flag("linear", request.linear)
+    held = slices.held(along, across)
+    return plot_curve(analysis, slices, along, groups, held, replace(request, alpha=alpha))
 
 
 def _pick(argument: str, name: str | None, variables: list[Variable]) -> Variable:

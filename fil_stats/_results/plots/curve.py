@@ -42,6 +42,21 @@ _REFERENCES = {"unadjusted": ("x", (0, (1, 1.5))), "linear": ("+", (0, (5, 2)))}
 
 
 @dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `Results.plot`."""
+
+    kind: str
+    alpha: float
+    treatment: str | None
+    modifier: str | None
+    at: Any
+    band: bool
+    unadjusted: bool
+    ax: Axes | None
+    linear: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Group:
     """One curve of the plot: its label, and the modifiers' values along it."""
 
@@ -65,16 +80,11 @@ def plot_curve(
     slices: Slices,
     treatment: Variable,
     groups: list[Group],
-    *,
     held: list[str],
-    derivative: bool,
-    alpha: float,
-    band: bool,
-    unadjusted: bool,
-    linear: bool,
-    ax: Axes | None,
+    request: Request,
 ) -> Axes:
     """Everything is computed before anything is drawn, so an error leaves no empty figure."""
+    derivative, alpha = request.kind == "derivative", request.alpha
     if derivative and (treatment.levels or two_values(treatment.values)):
         raise ValueError(
             f"treatment {treatment.name!r} has two values or categories, and so no derivative; "
@@ -89,11 +99,12 @@ def plot_curve(
     if is_step:
         curves = [_difference(analysis, each, alpha) for each in points]
     else:
-        curves = [_estimate(analysis, replace(p, derivative=column), alpha, band) for p in points]
+        curves = [_estimate(analysis, replace(p, derivative=column), request) for p in points]
     references = {}
-    if unadjusted:
+    if request.unadjusted:
         references["unadjusted"] = unadjusted_curve(analysis, slices, treatment, grid, derivative)
-    if linear and (line := two_stage_line(analysis, treatment, grid, derivative)) is not None:
+    line = two_stage_line(analysis, treatment, grid, derivative) if request.linear else None
+    if line is not None:
         references["linear"] = line
     if is_step:
         references = {gid: heights - heights[0] for gid, heights in references.items()}
@@ -102,7 +113,7 @@ def plot_curve(
     )
     title = "\n".join(doubts(analysis, treatment, alpha, is_improper))
 
-    ax = axes_or_new(ax)
+    ax = axes_or_new(request.ax)
     # Points that share a value stand side by side.
     step = min(np.diff(grid).min() / (len(curves) + 3), np.ptp(grid) / 25) if discrete else 0.0
     shifts = step * (np.arange(len(curves) + 2) - (len(curves) - 1) / 2)
@@ -147,12 +158,12 @@ def _central_grid(treatment: Variable) -> Floats:
     return np.linspace(float(low), float(high), _GRID_POINTS)
 
 
-def _estimate(analysis: Analysis, points: Points, alpha: float, band: bool) -> _Drawn:
+def _estimate(analysis: Analysis, points: Points, request: Request) -> _Drawn:
     if not analysis.fit.has_uncertainty:
         return _Drawn(analysis.fit.curve.mean(points))
     prediction = Prediction(analysis.fit.posterior, points, pd.RangeIndex(len(points)))
-    uniform = prediction.uniform_band(alpha) if band else None
-    return _Drawn(prediction.predicted_mean, prediction.conf_int(alpha), uniform)
+    uniform = prediction.uniform_band(request.alpha) if request.band else None
+    return _Drawn(prediction.predicted_mean, prediction.conf_int(request.alpha), uniform)
 
 
 def _difference(analysis: Analysis, points: Points, alpha: float) -> _Drawn:

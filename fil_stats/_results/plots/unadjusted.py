@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -45,9 +44,8 @@ def unadjusted_curve(
         weighted = block if data.weights is None else block * data.weights[rows, None]
         return np.asarray(block.T @ weighted)
 
-    gram = reduce(
-        np.add, map(cross_products, [slice(None)] if data.absorbed else row_blocks(data.nobs))
-    )
+    blocks = [slice(None)] if data.absorbed else row_blocks(data.nobs)
+    gram = np.asarray(sum(map(cross_products, blocks)))
     root = inverse_root(gram[:-1, :-1])
     coefficients = root @ (root.T @ gram[:-1, -1])
     design = np.hstack(
