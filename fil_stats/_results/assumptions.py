@@ -11,9 +11,8 @@ from .._inference.shape import LEVEL
 
 
 def list_assumptions(analysis: Analysis) -> list[str]:
-    assumed = ["a first-stage error independent of the instruments"] * (
-        analysis.fit.control is not None
-    )
+    has_control = analysis.fit.control is not None
+    assumed = ["a first-stage error independent of the instruments"] * has_control
     shapes = " and ".join(analysis.settings.shape)
     return assumed + [f"a curve that is {shapes}"] * bool(shapes)
 
@@ -56,13 +55,11 @@ def untested(analysis: Analysis) -> Iterator[str]:
     """What must be taken on trust."""
     if (control := analysis.fit.control) is not None:
         name = analysis.data.names.treatments[0]
-        spread = (
-            f" They do change the spread of {name}, as they would then." * control.spread_varies
-        )
+        spread = f" They do change the spread of {name}, as they would then."
         yield (
             f"The curve's shape rests on the control function's assumption, which the data can "
             f"check only in part. It fails if the instruments' effect on {name} varies with a "
-            f"confounder.{spread}"
+            f"confounder.{spread * control.spread_varies}"
         )
     if analysis.fit.shaped is not None:
         yield (

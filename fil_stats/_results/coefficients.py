@@ -11,7 +11,6 @@ from .._base.types import Floats
 from .._base.wording import Phrase
 from .._first_stage.controls import AddedControls
 from .._fit import NOT_STORED
-from .._gp.calibration import AnyPosterior
 from .._inference.effects import point_coefficients
 from .._inference.intervals import EffectDistribution
 from .._modifiers.varying import VaryingCurve
@@ -32,7 +31,7 @@ class CoefficientTable:
     @property
     def df_resid(self) -> float:
         """The degrees of freedom of Student's t in intervals; infinite where they are normal."""
-        return self._posterior.dof if self.has_uncertainty else np.inf
+        return self._fit.posterior.dof if self.has_uncertainty else np.inf
 
     @property
     def method(self) -> str:
@@ -47,13 +46,9 @@ class CoefficientTable:
     @property
     def scale(self) -> float:
         """The variance of the structural error."""
-        analysis, mean_square = self._analysis, self._analysis.totals.mean_square
-        parameters = (
-            1
-            + len(analysis.fit.names)
-            + sum(count - 1 for count in analysis.totals.absorbed_levels)
-        )
-        return mean_square * analysis.fit.nobs / max(analysis.fit.nobs - parameters, 1)
+        totals = self._analysis.totals
+        parameters = 1 + len(self._fit.names) + sum(count - 1 for count in totals.absorbed_levels)
+        return totals.mean_square * self.nobs / max(self.nobs - parameters, 1)
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -72,13 +67,12 @@ class CoefficientTable:
         weights = models.weights
         if not self._fit.settings.average:
             weights = (weights == weights.max()) / np.sum(weights == weights.max())
-        lengths = models.lengthscales
+        rows = models.lengthscales
+        lengths = rows[:, 0] if rows.shape[1] == 1 else list(map(tuple, rows.tolist()))
         table = pd.DataFrame(
             {
                 "kernel": models.labels,
-                "lengthscale": lengths[:, 0]
-                if lengths.shape[1] == 1
-                else list(map(tuple, lengths.tolist())),
+                "lengthscale": lengths,
                 "variance": models.variances,
                 "prior": models.prior,
                 "log_marginal_likelihood": models.log_likelihoods,
@@ -109,15 +103,12 @@ class CoefficientTable:
         tables.setdefault("2sls", curve.copy())
         curve["estimate"] = self.params
         if self.has_uncertainty:
-            curve["std_err"], curve[["lower", "upper"]] = (
-                self.bse,
-                self.conf_int(alpha)[: len(names)],
-            )
+            curve["std_err"] = self.bse
+            curve[["lower", "upper"]] = self.conf_int(alpha)[: len(names)]
         # A slope is per unit, and the effect of a two-valued treatment is that of its whole step.
         steps = np.array(self._analysis.rows.steps)[:, None]
-        table = pd.concat(
-            {name: t * steps for name, t in tables.items()} | {"curve": curve}
-        ).swaplevel()
+        effects = {name: each * steps for name, each in tables.items()}
+        table = pd.concat(effects | {"curve": curve}).swaplevel()
         return table.droplevel(0) if len(names) == 1 else table.loc[list(names)]
 
     @property
@@ -138,9 +129,8 @@ class CoefficientTable:
         """
         curve = self._fit.estimate.curve
         if isinstance(curve, VaryingCurve):
-            return self._by_name(
-                point_coefficients(curve, self._analysis.rows.points.inputs, self._fit.data)
-            )
+            inputs = self._analysis.rows.points.inputs
+            return self._by_name(point_coefficients(curve, inputs, self._fit.data))
         return self._by_name(self._coefficients.mean)
 
     @property
@@ -171,12 +161,8 @@ class CoefficientTable:
     def cov_params(self) -> pd.DataFrame:
         """The posterior covariance of `params`."""
         require_uncertainty(self._analysis)
-        covariance = self._posterior.covariance(self._analysis.coefficients)
+        covariance = self._fit.posterior.covariance(self._analysis.coefficients)
         return pd.DataFrame(covariance, index=self._fit.names, columns=self._fit.names)
-
-    @property
-    def _posterior(self) -> AnyPosterior:
-        return self._fit.posterior
 
     @property
     def _coefficients(self) -> EffectDistribution:

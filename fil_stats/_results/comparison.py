@@ -34,31 +34,27 @@ class Comparison:
 
 
 def comparisons(analysis: Analysis, alpha: float) -> Iterator[Comparison]:
-    if analysis.totals.regressions is None or not analysis.fit.has_uncertainty:
+    regressions = analysis.totals.regressions
+    if regressions is None or not analysis.fit.has_uncertainty:
         return
     names, unidentified = analysis.data.names.treatments, analysis.unidentified(alpha)
     compared, margin = CoefficientTable(analysis).compare(alpha), analysis.effect(AtMargin())
     at_margin = np.column_stack([margin.mean, margin.deviation, margin.interval(alpha)])
+    has_added = bool(added_controls(analysis))
     for j, name in enumerate(names):
         own = compared.loc[[name]].droplevel(0) if len(names) > 1 else compared
         table = own.drop("curve").dropna().rename(_LINEAR)
-        notes = ["The linear estimates use the controls as written."] * bool(
-            added_controls(analysis)
-        )
+        notes = ["The linear estimates use the controls as written."] * has_added
         if analysis.margin is not None:
             table.loc["At the instruments' margin"] = at_margin[j]
             notes += _margin_notes(analysis, j, own.loc["2sls"].to_numpy(), at_margin[j])
         if not analysis.fit.is_two_stage:
             is_step = analysis.rows.treatment_values[j] is not None
-            table.loc["Curve: compliers" if is_step else "Curve: average over all rows"] = own.loc[
-                "curve"
-            ].to_numpy()
+            label = "Curve: compliers" if is_step else "Curve: average over all rows"
+            table.loc[label] = own.loc["curve"].to_numpy()
         if unidentified[j]:
             table.iloc[1:] = np.nan
-        elif (
-            analysis.estimate.first_stage.strength.is_weak
-            and "2sls" in analysis.totals.regressions.slopes
-        ):
+        elif analysis.estimate.first_stage.strength.is_weak and "2sls" in regressions.slopes:
             notes.append("The linear intervals make no allowance for weak instruments.")
         yield Comparison(name, table, [] if unidentified[j] else notes)
 
@@ -74,13 +70,9 @@ def _margin_notes(analysis: Analysis, j: int, usual: Floats, margin: Floats) -> 
         return
     stage, causes = analysis.estimate.first_stage, []
     if (change := analysis.fit.sensitivity) is not None:
-        plain = (
-            change.estimates[0, len(analysis.rows.steps) + j],
-            change.errors[0, len(analysis.rows.steps) + j],
-        )
-        causes.append(
-            "has the added terms, without which it is {:.4g} (std err {:.3g})".format(*plain)
-        )
+        at = 0, len(analysis.rows.steps) + j
+        plain = f"{change.estimates[at]:.4g} (std err {change.errors[at]:.3g})"
+        causes.append(f"has the added terms, without which it is {plain}")
     if analysis.margin is not None and analysis.margin.is_learned:
         causes.append("uses learned instruments, which weight the rows in another way")
     if (weakest := stage.strength.f_statistics.min()) < 10 * WEAK_F:
@@ -120,10 +112,8 @@ def first_stage_rows(analysis: Analysis) -> Iterator[tuple[str, str]]:
 
 def linear_stages(analysis: Analysis) -> tuple[Sequence[str], Regression] | None:
     """What was regressed on the instruments, and the regressions, if there are few instruments."""
-    names, stages = (
-        analysis.data.names,
-        None if analysis.totals.regressions is None else analysis.totals.regressions.stages,
-    )
+    names, regressions = analysis.data.names, analysis.totals.regressions
+    stages = None if regressions is None else regressions.stages
     if stages is None or len(names.instruments) > _LISTED_INSTRUMENTS:
         return None
     return [*names.treatments, names.outcome], stages.coefficients
@@ -133,9 +123,6 @@ def robust_sets(analysis: Analysis, alpha: float) -> list[ConfidenceSet]:
     """Each treatment's Anderson-Rubin set, if the instruments are weak or nearly so."""
     weakest = analysis.estimate.first_stage.strength.f_statistics.min()
     limit = HELD_F if analysis.estimate.follows_robust_set else WEAK_F
-    is_shown = weakest <= limit or analysis.unidentified(alpha).any()
-    return (
-        [analysis.anderson_rubin(alpha, j) for j in range(len(analysis.rows.steps))]
-        if is_shown
-        else []
-    )
+    if weakest <= limit or analysis.unidentified(alpha).any():
+        return [analysis.anderson_rubin(alpha, j) for j in range(len(analysis.rows.steps))]
+    return []

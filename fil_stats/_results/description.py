@@ -35,10 +35,7 @@ def model_rows(analysis: Analysis) -> Iterator[tuple[str, str]]:
         yield "Added terms:", abbreviate(added)
     if names.absorbed:
         levels = zip(names.absorbed, analysis.totals.absorbed_levels, strict=True)
-        yield (
-            "Absorbed:",
-            ", ".join(f"{name} ({counted(count, 'level')})" for name, count in levels),
-        )
+        yield "Absorbed:", ", ".join(f"{name} ({counted(n, 'level')})" for name, n in levels)
     if data.modifiers is not None:
         yield "Modifiers:", _role(names.modifiers, data.modifiers.shape)
     if analysis.estimate.reduction is not None:
@@ -105,11 +102,8 @@ def abbreviate(names: Sequence[str]) -> str:
 
 def _heaviest_kernel(analysis: Analysis) -> str:
     """The kernel and lengthscale with the most weight, summed over its variances."""
-    shapes = (
-        CoefficientTable(analysis)
-        .model_weights.groupby(["kernel", "lengthscale"], sort=False)["weight"]
-        .sum()
-    )
+    weights = CoefficientTable(analysis).model_weights
+    shapes = weights.groupby(["kernel", "lengthscale"], sort=False)["weight"].sum()
     (label, lengthscale), weight = max(zip(shapes.index, shapes, strict=True), key=lambda s: s[1])
     text = str(label)
     if not text.startswith(("linear", "Polynomial")):

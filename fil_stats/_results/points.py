@@ -68,9 +68,8 @@ def pair_up(analysis: Analysis, start: Points, end: Points) -> tuple[Points, Poi
         raise ValueError(f"a has {len(start)} rows and b has {len(end)}; give equally many, or one")
     a, b = (np.repeat(side.inputs, count // len(side), axis=0) for side in (start, end))
     d = analysis.data.treatment.shape[1]
-    if not np.all(
-        np.abs(a - b)[:, d:] <= _ROUNDING * np.ptp(analysis.rows.points.inputs[:, d:], axis=0)
-    ):
+    allowed = _ROUNDING * np.ptp(analysis.rows.points.inputs[:, d:], axis=0)
+    if not np.all(np.abs(a - b)[:, d:] <= allowed):
         raise ValueError("a and b have different modifiers; a contrast moves the treatment alone")
     return Points(a), Points(b)
 

@@ -67,16 +67,14 @@ class Slices:
 
     def __init__(self, analysis: Analysis) -> None:
         data, self._rows = analysis.data, analysis.rows
-        names, encoder = data.names, data.encoder
-        self.treatments = _variables(data.treatment, names.treatments, encoder.treatment, analysis)
+        names, encoder, weights = data.names, data.encoder, data.weights
+        self.treatments = _variables(data.treatment, names.treatments, encoder.treatment, weights)
         self.modifiers: list[Variable] = []
         self.images: NDArray[Any] | None = None
         if data.modifiers is not None and data.modifiers.ndim > 2:
             self.images = data.modifiers
         elif data.modifiers is not None and encoder.modifiers is not None:
-            self.modifiers = _variables(
-                data.modifiers, names.modifiers, encoder.modifiers, analysis
-            )
+            self.modifiers = _variables(data.modifiers, names.modifiers, encoder.modifiers, weights)
 
     def points(
         self, treatment: Variable, values: ArrayLike, modifiers: NDArray[Any] | None = None
@@ -108,9 +106,8 @@ def _rows(variables: list[Variable], varying: Variable, values: ArrayLike) -> Fl
 
 
 def _variables(
-    matrix: Floats, names: tuple[str, ...], part: Part, analysis: Analysis
+    matrix: Floats, names: tuple[str, ...], part: Part, weights: Floats | None
 ) -> list[Variable]:
-    weights = analysis.data.weights
     found = {j: Variable(n, slice(j, j + 1), matrix[:, j], weights) for j, n in enumerate(names)}
     coding = part.coding
     if coding is None or coding.keep is not None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,19 +51,11 @@ def _stage_tables(analysis: Analysis) -> list[SummaryTable]:
     if (found := linear_stages(analysis)) is None:
         return []
     regressed, stages = found
+    pairs = product(regressed, analysis.data.names.instruments)
+    numbers = zip(stages.estimates.flat, stages.errors.clip(1e-300).flat, strict=True)
     rows = [
-        [
-            f"{name} on {instrument}",
-            _number(value, error),
-            _number(error, error),
-            _score(value / error),
-        ]
-        for name, values, errors in zip(
-            regressed, stages.estimates, stages.errors.clip(1e-300), strict=True
-        )
-        for instrument, value, error in zip(
-            analysis.data.names.instruments, values, errors, strict=True
-        )
+        [f"{name} on {instrument}", _number(value, se), _number(se, se), _score(value / se)]
+        for (name, instrument), (value, se) in zip(pairs, numbers, strict=True)
     ]
     return [SummaryTable("Linear first stage and reduced form", rows, ["", "coef", "std err", "t"])]
 
@@ -81,11 +74,9 @@ def _coefficient_table(analysis: Analysis, slices: Slices, alpha: float) -> Summ
         rows = [[str(name), _number(v, abs(v) / 10)] for name, v in params[~folded].items()]
         return SummaryTable("Coefficients", rows, ["", "coef"], notes)
     columns: list[ArrayLike] = [params, results.bse, results.tvalues, results.pvalues]
-    table = np.column_stack([*columns, results.conf_int(alpha)])
+    table = np.column_stack([*columns, results.conf_int(alpha)])[~folded]
     rows = []
-    for name, (value, error, t, p, *ends) in zip(
-        params.index[~folded], table[~folded], strict=True
-    ):
+    for name, (value, error, t, p, *ends) in zip(params.index[~folded], table, strict=True):
         coef, deviation, lower, upper = (_number(v, error) for v in (value, error, *ends))
         rows.append([name, coef, deviation, _score(t), f"{p:.3f}", lower, upper])
     for j in np.flatnonzero(analysis.unidentified(alpha)):
