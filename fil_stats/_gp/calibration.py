@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -15,38 +15,33 @@ from .posterior import Points, Posterior
 from .restricted import Restricted
 
 AnyPosterior: TypeAlias = Posterior | Restricted
-_CALIBRATION_DRAWS = 4000
+_DRAWS = 4000
 
 
 def draw_largest_distances(
     posterior: AnyPosterior, points: Points, mean: Floats, deviation: Floats
 ) -> Floats:
     """Draws of the largest standardised distance from the mean over the points."""
-    largest = np.zeros(_count(posterior))
-    for rows, curves in _calibration_curves(posterior, points):
-        scale = np.maximum(deviation[rows, None], np.finfo(float).tiny)
-        largest = np.maximum(largest, (np.abs(curves - mean[rows, None]) / scale).max(axis=0))
-    return largest
+    scale = np.maximum(deviation, np.finfo(float).tiny)[:, None]
+    blocks = _errors(posterior, points, mean)
+    maxima = ((np.abs(errors) / scale[rows]).max(axis=0) for rows, errors in blocks)
+    return np.asarray(reduce(np.maximum, maxima))
 
 
 def draw_squared_distances(posterior: AnyPosterior, points: Points, mean: Floats) -> Floats:
     """Draws of the mean squared distance from the mean over the points."""
-    total = np.zeros(_count(posterior))
-    for rows, curves in _calibration_curves(posterior, points):
-        total += np.sum((curves - mean[rows, None]) ** 2, axis=0)
-    return total / len(points)
+    total = sum(np.sum(errors**2, axis=0) for _, errors in _errors(posterior, points, mean))
+    return np.asarray(total / len(points))
 
 
-def _calibration_curves(posterior: AnyPosterior, points: Points) -> Iterator[tuple[slice, Floats]]:
-    draws = draw_curves(posterior, _count(posterior), seed=0, exact=False)
-    for rows in row_blocks(len(points), _CALIBRATION_DRAWS):
-        yield rows, draws(points[rows])
-
-
-def _count(posterior: AnyPosterior) -> int:
-    return (
-        posterior.shaped.draws.shape[1] if isinstance(posterior, Restricted) else _CALIBRATION_DRAWS
-    )
+def _errors(
+    posterior: AnyPosterior, points: Points, mean: Floats
+) -> Iterator[tuple[slice, Floats]]:
+    """Drawn curves less the mean, a block of rows at a time."""
+    size = posterior.shaped.draws.shape[1] if isinstance(posterior, Restricted) else _DRAWS
+    draws = draw_curves(posterior, size, seed=0, exact=False)
+    for rows in row_blocks(len(points), _DRAWS):
+        yield rows, draws(points[rows]) - mean[rows, None]
 
 
 def draw_curves(

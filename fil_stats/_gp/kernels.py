@@ -151,9 +151,8 @@ def shape_of(kernel: Kernel, lengthscale: Floats) -> KernelShape:
     lengthscale = np.array(lengthscale, dtype=np.float64)
     if isinstance(kernel, Polynomial):
         return KernelShape("polynomial", lengthscale, kernel.degree)
-    return KernelShape(
-        "rbf" if isinstance(kernel, RBF) else _MATERN_FAMILIES[kernel.nu], lengthscale
-    )
+    family = "rbf" if isinstance(kernel, RBF) else _MATERN_FAMILIES[kernel.nu]
+    return KernelShape(family, lengthscale)
 
 
 def median_distance(x: Floats, weights: Floats | None = None) -> Floats:

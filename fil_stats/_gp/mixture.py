@@ -67,9 +67,8 @@ class Mixture:
 
     def _ends(self, score: float) -> Floats:
         lower = _lower_quantile(self.weights, self.means, self.deviations, score)
-        return np.array(
-            [lower, -_lower_quantile(self.weights, -self.means, self.deviations, score)]
-        )
+        upper = -_lower_quantile(self.weights, -self.means, self.deviations, score)
+        return np.array([lower, upper])
 
     def _score(self, values: Floats) -> Floats:
         """The critical value at which the unstretched interval reaches each of ``values``."""

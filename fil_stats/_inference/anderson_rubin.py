@@ -122,9 +122,8 @@ class AndersonRubin:
             ends = self._crossings(column, critical)
 
         def statistic(slope: float) -> float:
-            return float(
-                least_statistics(self.moments, self.variance, column, np.array([slope]))[0]
-            )
+            (least,) = least_statistics(self.moments, self.variance, column, np.array([slope]))
+            return float(least)
 
         intervals = tuple((unit * a, unit * b) for a, b in _accepted(ends, statistic, critical))
         at_zero = statistic(0.0)
@@ -170,12 +169,8 @@ def least_statistics(moments: Floats, variance: Floats, column: int, slopes: Flo
             multipliers = (precision @ mean[:, :, None])[:, :, 0]
             least[rows] = np.minimum(least[rows], np.sum(multipliers * mean, axis=1))
             multipliers /= np.linalg.norm(multipliers, axis=1, keepdims=True).clip(1e-150)
-            noise = (
-                span.mT
-                @ np.einsum("si,aibj,sj->sab", multipliers, blocks, multipliers, optimize=True)
-                @ span
-            )
-            values, vectors = np.linalg.eigh(noise)
+            noise = np.einsum("si,aibj,sj->sab", multipliers, blocks, multipliers, optimize=True)
+            values, vectors = np.linalg.eigh(span.mT @ noise @ span)
             root = vectors / np.sqrt(np.maximum(values, 1e-12 * values[:, -1:] + 1e-150))[:, None]
             best = np.linalg.eigh(root.mT @ means @ precision @ means.mT @ root)[1][:, :, :1]
             weights = (span @ root @ best)[:, :, 0]

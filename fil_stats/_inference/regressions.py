@@ -34,10 +34,8 @@ class Regression:
         """The columns ``estimate``, ``std_err``, ``lower`` and ``upper``."""
         estimates, errors = self.estimates.ravel(), self.errors.ravel()
         reach = stdtrit(self.dof, 1 - alpha / 2) * errors
-        columns = {"estimate": estimates, "std_err": errors}
-        return pd.DataFrame(
-            columns | {"lower": estimates - reach, "upper": estimates + reach}, list(names)
-        )
+        values = np.column_stack([estimates, errors, estimates - reach, estimates + reach])
+        return pd.DataFrame(values, list(names), ["estimate", "std_err", "lower", "upper"])
 
 
 @dataclass(frozen=True)
@@ -64,20 +62,16 @@ class LinearFits:
         """Instruments that are ``nested`` in clusters leave the two stages only rows to vary by."""
         x, moments, d = equation.treatments, equation.moments, equation.n_treatments
         slopes = {"ols": _slopes(equation, x)}
-        basis = (
-            equation.raw_instruments(MAX_CELLS)
-            if (equation.n_instruments or 0) <= MAX_RAW
-            else None
-        )
+        is_narrow = (equation.n_instruments or 0) <= MAX_RAW
+        basis = equation.raw_instruments(MAX_CELLS) if is_narrow else None
         if basis is None or not d <= basis.shape[1] < moments.nobs - equation.projection.dof:
             return cls(slopes, None)
         moved = moments.inner(basis, x) / moments.nobs
         if np.linalg.matrix_rank(moved, 1e-10) == d:
             slopes["2sls"] = _slopes(equation, basis @ moved)
             if basis.shape[1] > FEW_INSTRUMENTS and isinstance(equation, LocalEquation):
-                slopes["jive"] = _slopes(
-                    equation, *leave_one_out(equation, basis, x, np.ones(moved.shape))
-                )
+                left_out = leave_one_out(equation, basis, x, np.ones(moved.shape))
+                slopes["jive"] = _slopes(equation, *left_out)
         sandwich = replace(equation.sandwich, parameters=equation.projection.dof + len(moved))
         sandwich = replace(sandwich, dependence=Dependence()) if nested else sandwich
         return cls(slopes, _stages(equation, sandwich, basis, moved))
@@ -105,10 +99,8 @@ def instrumental(
 
 def _slopes(equation: Equation, instruments: Columns, noise: Floats | None = None) -> Regression:
     slopes, covariance = instrumental(equation, instruments, noise)
-    scale = equation.input_scaling.scale
-    return Regression(
-        slopes / scale, np.sqrt(np.diag(covariance).clip(0)) / scale, equation.sandwich.dof
-    )
+    scale, errors = equation.input_scaling.scale, np.sqrt(np.diag(covariance).clip(0))
+    return Regression(slopes / scale, errors / scale, equation.sandwich.dof)
 
 
 def _stages(equation: Equation, sandwich: Sandwich, basis: Columns, moved: Floats) -> LinearStages:

@@ -14,8 +14,9 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 MANIFEST = "manifest.json"
+KINDS = "biufmM"
+"""Those of arrays that hold plain numbers or times, rather than Python objects."""
 
-_KINDS = "biufmM"
 _CHUNK_BYTES = 1 << 18
 _HEADER_BYTES = 4096
 
@@ -32,11 +33,6 @@ def write_archive(file: BinaryIO, manifest: Any, arrays: Mapping[str, NDArray[An
                 step = max(_CHUNK_BYTES * len(rows) // max(rows.nbytes, 1), 1)
                 for start in range(0, len(rows), step):
                     member.write(rows[start : start + step].ravel().view(np.uint8).data)
-
-
-def is_storable(array: NDArray[Any]) -> bool:
-    """Whether the array holds plain numbers or times, rather than Python objects."""
-    return array.dtype.kind in _KINDS
 
 
 def _member(name: str) -> ZipInfo:
@@ -101,7 +97,7 @@ def _parse_array(name: str, content: NDArray[np.uint8]) -> NDArray[Any]:
     if npy.read_magic(head) != (1, 0):
         raise ValueError(f"{name} is not in version 1.0 of the .npy format")
     shape, fortran_order, dtype = npy.read_array_header_1_0(head)
-    if dtype.kind not in _KINDS:
+    if dtype.kind not in KINDS:
         raise ValueError(f"{name} holds {dtype} values, not numbers")
     body = content[head.tell() :]
     if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != len(body):

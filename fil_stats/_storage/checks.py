@@ -34,10 +34,8 @@ def check_fit(fit: Fit) -> None:
     for name, (found, wanted) in expected.items():
         if found != wanted:
             raise ValueError(f"the size of its {name} is {found}, not {wanted}")
-    for name, numbers in (
-        *(("labels", each) for each in labels),
-        ("first stage's rows", stage.rows),
-    ):
+    numbered = [("labels", codes) for codes in labels]
+    for name, numbers in [*numbered, ("first stage's rows", stage.rows)]:
         if numbers is not None and not (numbers.min() >= 0 and numbers.max() < n):
             raise ValueError(f"its {name} are not numbered from 0 to {n - 1}")
     first = Rows(fit).points[:1]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .._data import Encoder
-from .archive import Archive, is_storable
+from .archive import KINDS, Archive
 from .index import index_from_parts, index_to_parts
 from .schema import RECORDS
 
@@ -37,16 +37,14 @@ class Packer:
             return value
         if isinstance(value, tuple | list):
             return [self.pack(item) for item in value]
-        if isinstance(value, np.ndarray) and is_storable(value):
+        if isinstance(value, np.ndarray) and value.dtype.kind in KINDS:
             if id(value) not in self._members:
                 self._members[id(value)] = name = f"arrays/{len(self.arrays)}.npy"
                 self.arrays[name] = _narrowed(value)
                 self._alive.append(value)
             name = self._members[id(value)]
-            return {
-                "type": "array" if self.arrays[name] is value else value.dtype.name,
-                "value": name,
-            }
+            kind = "array" if self.arrays[name] is value else value.dtype.name
+            return {"type": kind, "value": name}
         if isinstance(value, Encoder):
             return {"type": "encoder", "value": value.to_json()}
         kind, parts = _take_apart(value)

@@ -46,8 +46,7 @@ def fit_minimax(plan: Plan, settings: Settings) -> Estimate:
     # The penalty takes the place of a prior variance, so a given one plays no part.
     offset, unit = standard_outcome(whole, replace(settings, kernels=None))
     candidates = paper_candidates(whole, settings.kernels, unit)
-    shapes = [candidate.factor.shape for candidate in candidates]
-    halves = instruments_for(shapes, plan, settings)
+    halves = instruments_for(candidates, plan, settings)
     equation = halves.equation
     nuisance = np.hstack([equation.controls, equation.projection.added])
 

@@ -43,7 +43,8 @@ def fit_paper_modified(plan: Plan, settings: Settings) -> Estimate:
     data, runtime = plan.data, plan.runtime
     assert data.modifiers is not None
     equation = LocalEquation.of(data, Homoskedastic(), threads=runtime.threads)
-    kernel = _only_kernel(settings)
+    (spec,) = settings.kernels or [RBF()]
+    kernel = Polynomial(degree=1) if isinstance(spec, str) else spec
     (shape,) = list_shapes(kernel, equation, [1.0])
     scalings = _scalings(data)
     features = _first_stage_features(data, equation, scalings)
@@ -61,11 +62,6 @@ def fit_paper_modified(plan: Plan, settings: Settings) -> Estimate:
     )
     curve, table = _with_controls(curve, data, equation), _table(kernel, shape, equation)
     return Estimate("paper", curve, table, halves.diagnostics, Modifiers(effects), None)
-
-
-def _only_kernel(settings: Settings) -> Kernel:
-    (first,) = settings.kernels or [RBF()]
-    return Polynomial(degree=1) if isinstance(first, str) else first
 
 
 def _scalings(data: Data) -> tuple[Scaling, Scaling]:

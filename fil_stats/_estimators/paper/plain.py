@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from ..._base.types import Floats
 from ..._first_stage.halves import Halves, learn_on_first_half
 from ..._first_stage.learning import Plan
-from ..._gp.kernels import RBF, KernelShape, Polynomial
+from ..._gp.kernels import RBF, Polynomial
 from ..._gp.support import GIVEN_ACCURACY, factor_for
 from ..._moments.dependence import Homoskedastic
 from ..._moments.equation import LocalEquation
@@ -33,8 +33,7 @@ def fit_paper(plan: Plan, settings: Settings) -> Estimate:
     whole = LocalEquation.of(plan.data, Homoskedastic(), plan.runtime.threads)
     offset, unit = standard_outcome(whole, settings)
     candidates = paper_candidates(whole, settings.kernels, unit)
-    shapes = [candidate.factor.shape for candidate in candidates]
-    halves = instruments_for(shapes, plan, settings)
+    halves = instruments_for(candidates, plan, settings)
     solved = []
     for candidate, draws in zip(candidates, halves.draws, strict=True):
         phi = np.column_stack([draws, halves.outcome / unit])
@@ -43,8 +42,8 @@ def fit_paper(plan: Plan, settings: Settings) -> Estimate:
     return Estimate("paper", posterior, models, halves.diagnostics)
 
 
-def instruments_for(shapes: Sequence[KernelShape], plan: Plan, settings: Settings) -> Halves:
-    halves = learn_on_first_half(plan, shapes)
+def instruments_for(candidates: Sequence[KernelPrior], plan: Plan, settings: Settings) -> Halves:
+    halves = learn_on_first_half(plan, [candidate.factor.shape for candidate in candidates])
     return with_fixed_kernel(halves, plan, NU) if settings.learner_is("fixed_rbf") else halves
 
 
@@ -61,6 +60,7 @@ def paper_candidates(
     equation: LocalEquation, kernels: Sequence[KernelSpec] | None, unit: float
 ) -> list[KernelPrior]:
     """The paper's grid of lengthscales and scales, for whatever the kernels leave open."""
+    points, threads = equation.support.covering_points, equation.moments.threads
     candidates = []
     for spec in kernels or [RBF()]:
         kernel = Polynomial(degree=1) if isinstance(spec, str) else spec
@@ -70,9 +70,7 @@ def paper_candidates(
         if kernel.variance is not None:
             variances, prior = np.array([kernel.variance]), np.ones(1)
         for shape, share in zip(shapes, shares, strict=True):
-            factor = factor_for(
-                shape, equation.support.covering_points, GIVEN_ACCURACY, equation.moments.threads
-            )
+            factor = factor_for(shape, points, GIVEN_ACCURACY, threads)
             candidates.append(KernelPrior(label_of(kernel), factor, variances, share * prior))
     return candidates
 
