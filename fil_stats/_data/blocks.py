@@ -22,8 +22,6 @@ STEMS = {"outcome": "y", "treatment": "x", "instrument": "z", "control": "w", "m
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """Terms and the columns that they read."""
-
     terms: tuple[Term, ...]
     columns: Mapping[str, Column]
     length: int
@@ -59,7 +57,6 @@ class Matrix:
 
     @property
     def length(self) -> int:
-        """The number of rows."""
         return int(self.values.shape[0])
 
     def missing(self) -> Iterator[tuple[str, NDArray[np.bool_]]]:

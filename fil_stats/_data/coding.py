@@ -35,7 +35,6 @@ class Coding:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The data columns that it reads."""
         used = (name for factor in self.factors.values() for name in factor.expression.variables)
         return tuple(dict.fromkeys(used))
 

@@ -16,7 +16,6 @@ from .limits import check_width
 
 
 def coding_to_json(coding: Coding) -> dict[str, Any]:
-    """The design as JSON data."""
     return {
         "role": coding.role,
         "factors": [_factor_to_json(factor) for factor in coding.factors.values()],
@@ -26,7 +25,6 @@ def coding_to_json(coding: Coding) -> dict[str, Any]:
 
 
 def coding_from_json(stored: Mapping[str, Any]) -> Coding:
-    """The design that ``design_to_json`` wrote."""
     factors = {str(item["label"]): _factor_from_json(item) for item in stored["factors"]}
     products = tuple(
         tuple((str(label), bool(reduced)) for label, reduced in item) for item in stored["products"]

@@ -25,7 +25,6 @@ class Named:
     names: tuple[str, ...]
 
     def where(self, mask: NDArray[np.bool_]) -> list[str]:
-        """The names of the marked columns."""
         return [self.names[j] for j in np.flatnonzero(mask)]
 
 

@@ -115,7 +115,6 @@ def level_text(level: Level) -> str:
 
 
 def is_missing(column: Column) -> NDArray[np.bool_]:
-    """Which rows lack a value."""
     if isinstance(column, Labels):
         return column.codes < 0
     return np.isnan(column) if column.ndim == 1 else np.asarray(np.isnan(column).any(axis=1))

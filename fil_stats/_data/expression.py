@@ -56,15 +56,12 @@ def _left_behind(*args: Any, **keywords: Any) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """A tree, the text it is known by and the columns it reads."""
-
     label: str
     tree: Node
     variables: tuple[str, ...]
 
     @classmethod
     def column(cls, name: str) -> "Expression":
-        """The expression that just reads a column."""
         return cls(name, ("column", name), (name,))
 
     def learn(self, columns: Mapping[str, Column]) -> tuple["Expression", Column]:

@@ -132,7 +132,6 @@ def _check_defined(column: Column, what: str) -> None:
 
 
 def infinite_values(what: str, count: int) -> ValueError:
-    """The error for infinite values."""
     return ValueError(
         f"{what} has {counted(count, 'infinite value')}, as the log of 0 or a division by 0 gives; "
         "correct them or leave those rows out"

@@ -68,7 +68,6 @@ class Dependent:
 
 
 def read_absorbed(absorb: Any, frame: Table | None) -> tuple[Vector, ...]:
-    """The factors to absorb."""
     factors = () if absorb is None else read_labels(absorb, "absorb", frame)
     if len(factors) > MAX_FACTORS:
         raise ValueError(

@@ -22,7 +22,6 @@ _SMALL_CELLS = 10_000_000
 
 
 def check_width(role: str, width: int, cause: str = "") -> None:
-    """Refuse more columns than the limit for ``role``."""
     if width > MAX_COLUMNS[role]:
         raise ValueError(
             f"there would be {width:,} {role} columns{cause}, and the limit is "

@@ -77,7 +77,6 @@ class Data:
         return Memo()
 
     def take(self, rows: Ints) -> "Data":
-        """Some of the rows."""
         weights = None if self.weights is None else self.weights[rows] / self.weights[rows].mean()
         return replace(
             self,
@@ -95,5 +94,4 @@ class Data:
 
     @property
     def nobs(self) -> int:
-        """The number of rows kept."""
         return len(self.outcome)

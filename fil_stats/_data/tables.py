@@ -40,11 +40,9 @@ class Table:
         return self.names.index(name)
 
     def read(self, name: str, argument: str, *, copy: bool = False) -> Column:
-        """The column called ``name``."""
         return read_column(self.raw(self.find(name, argument)), name, copy=copy)
 
     def by_name(self, names: Sequence[str], argument: str) -> dict[str, Column]:
-        """The columns with these names."""
         if absent := [name for name in names if name not in self.names]:
             raise self.lacks(absent, argument)
         return {name: self.read(name, argument) for name in names}
@@ -72,7 +70,6 @@ class Table:
         return replace(self, names=(*self.names, *names), columns=frame)
 
     def lacks(self, names: list[str], argument: str) -> ValueError:
-        """The error for columns that are not here."""
         folded = {name.strip().casefold(): name for name in self.names}
         close = get_close_matches(names[0].casefold(), folded, n=1)
         hint = f" Did you mean {folded[close[0]]!r}?" if close else ""
@@ -148,12 +145,10 @@ def as_array(value: Any, argument: str) -> Any:
 
 
 def index_of(value: object) -> pd.Index | None:
-    """The row labels of a pandas object."""
     return value.index if isinstance(value, pd.Series | pd.DataFrame) else None
 
 
 def default_names(stem: str, width: int) -> tuple[str, ...]:
-    """Names for columns that have none."""
     return (stem,) if width == 1 else tuple(f"{stem}{j + 1}" for j in range(width))
 
 

@@ -87,7 +87,6 @@ def function(source: str) -> Any:
 
 
 def to_raw(content: bytearray) -> Any:
-    """Bytes as an R raw vector."""
     return start().ByteSexpVector.from_memoryview(memoryview(content))
 
 

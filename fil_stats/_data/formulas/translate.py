@@ -50,7 +50,6 @@ class Translator:
         self._outside: dict[str, Any] = {}
 
     def request(self, source: str) -> Request:
-        """The factor that ``source`` describes."""
         label = self._parsed.label(source)
         if is_name(source) and (source in self._names or not self._is_method(source)):
             tree = self._name(source)
