@@ -51,7 +51,6 @@ class Auto:
     name: str = "auto"
 
     def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        """Fit every task."""
         features = tasks[0].features
         if is_image(features):
             return ConvLearner(ConvNet()).fit(tasks, runtime)

@@ -55,7 +55,6 @@ class Blend:
     parts: list[tuple[Floats, RowFunction]]
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
-        """Its values at some rows."""
         return np.asarray(sum(weight * part(features, rows) for weight, part in self.parts))
 
 

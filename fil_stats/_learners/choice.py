@@ -35,7 +35,6 @@ class Choice:
     name: str
 
     def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        """Fit every task."""
         samples = [bounded(task, _COMPARED_ROWS) for task in tasks]
         held = [assign_folds(len(t.rows), t.groups, _FOLDS, t.seed) == 0 for t in samples]
         inner = [restrict(t, np.flatnonzero(~h)) for t, h in zip(samples, held, strict=True)]

@@ -33,7 +33,6 @@ def entries_per_row(features: Features) -> float:
 
 
 def is_image(features: Features) -> bool:
-    """Whether each row is an image."""
     return len(features.shape) > 2
 
 

@@ -50,7 +50,6 @@ class StoredGram:
         return values[values > self.floor], vectors[:, values > self.floor]
 
     def times(self, vectors: Floats) -> Floats:
-        """X'X times ``vectors``."""
         return self.matrix @ vectors
 
     def among(self, columns: Ints) -> StoredGram:
@@ -72,7 +71,6 @@ class ImplicitGram:
     floor: float
 
     def times(self, vectors: Floats) -> Floats:
-        """X'X times ``vectors``."""
         stop_if_cancelled()
         inner = (self.regressors @ vectors) * self.weights[:, None]
         outer = (inner.T @ self.regressors).T

@@ -140,10 +140,8 @@ class InnerSplit:
 
     @cached_property
     def total(self) -> Floats:
-        """The targets' covariance."""
         return self.covariance(self.targets)
 
     def score(self, candidate: Candidate) -> float:
-        """The validation statistic."""
         phi = self.targets - candidate.errors
         return validation_statistic(phi, self.probes, weights=self.weights, folds=self.folds)

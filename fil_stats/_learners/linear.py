@@ -47,7 +47,6 @@ class Affine:
         return cls(design, coefficients, mean - products.gram.on_nuisance[0] @ coefficients)
 
     def __call__(self, features: Features, rows: Ints) -> Floats:
-        """Its values at some rows."""
         return np.asarray(self.design(features, rows) @ self.coefficients + self.intercept)
 
 
@@ -58,7 +57,6 @@ class Linear:
     name: str
 
     def fit(self, tasks: Sequence[Task], runtime: Runtime) -> list[Predictor]:
-        """Fit every task."""
         width = count_columns(tasks[0].features)
         if self.name == "linear" and width > MAX_LEAST_SQUARES_COLUMNS:
             raise ValueError(
@@ -81,7 +79,6 @@ class Linear:
 
 
 def mean_target(task: Task) -> Floats:
-    """The weighted mean of each target."""
     weights = np.ones(len(task.rows)) if task.weights is None else task.weights
     return np.asarray(weights @ task.targets / weights.sum())
 

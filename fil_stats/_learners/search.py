@@ -61,7 +61,6 @@ class Search:
         self.active: list[int] = []
 
     def expansion(self) -> Expansion:
-        """The terms so far."""
         return Expansion(self.scaler, self.curves, tuple(self.terms))
 
     def include_lines(self, columns: Ints) -> None:

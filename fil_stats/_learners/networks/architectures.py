@@ -155,7 +155,6 @@ class Single(nn.Module):
         self.module, self.outputs = module, outputs
 
     def forward(self, batch: Tensor) -> Tensor:
-        """The module's outputs, checked for their shape."""
         values: Tensor = self.module(batch[0].contiguous())
         expected = (batch.shape[1], self.outputs)
         if tuple(values.shape) != expected:

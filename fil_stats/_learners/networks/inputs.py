@@ -57,7 +57,6 @@ class ImageInputs:
 
 
 def standard_inputs(task: Task) -> NetworkInputs:
-    """The inputs that suit the task's features."""
     if is_image(task.features):
         return ImageInputs.fit(task)
     return ColumnInputs(FeatureScaler.fit(task.features, task.rows))

@@ -51,7 +51,6 @@ class MLP:
     steps: int = 800
 
     def __post_init__(self) -> None:
-        """Refuse settings that cannot be trained."""
         _check_shared(self)
         _check_number("sparsity", self.sparsity)
         check_count("steps", self.steps)
@@ -99,7 +98,6 @@ class ConvNet:
     epochs: int = 20
 
     def __post_init__(self) -> None:
-        """Refuse settings that cannot be trained."""
         _check_shared(self)
         object.__setattr__(self, "channels", _check_widths("channels", self.channels))
         check_count("shift", self.shift, minimum=0)
