@@ -117,7 +117,7 @@ def second_stage(args: Namespace) -> Row:
         fresh = replace(equation, support=support, projection=projection)
         fresh = replace(fresh, resolution=choose_resolution(fresh, 0))
         families = list_families(fresh, None, "linear")
-        priors = weigh_kernels(families, fresh, stage.sample_instruments, settings)
+        priors = weigh_kernels(families, fresh, settings)
         return priors, fit_reweighted(stage, priors, settings)[0]
 
     priors, posterior = solve()

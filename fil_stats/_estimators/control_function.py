@@ -31,7 +31,7 @@ def fit_control_function(
     """``start`` gives the residuals that first weight the moments."""
     equation, stage = confounding.first.equation, confounding.first.stage
     families = list_families(equation, settings.kernels, settings.trend)
-    priors = weigh_kernels(families, equation, stage.instruments, settings)
+    priors = weigh_kernels(families, equation, settings)
     count = 0 if settings.is_linear else equation.n_targets
     instruments = confounding.instruments(equation.curves(count))
     linear = linear_prior(equation, settings.trend, flat=False)

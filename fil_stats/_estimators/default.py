@@ -36,7 +36,7 @@ def fit_default(plan: Plan, settings: Settings, modifiers: Modifiers | None = No
         factors = [kernel.factor for family in families for kernel in family]
         stage = learn_instruments(plan, sample, factors, for_a_line=settings.is_linear)
         done()
-        priors = weigh_kernels(families, piloted, stage.sample_instruments, settings)
+        priors = weigh_kernels(families, piloted, settings)
         interactions = Interactions()
         if changes is not None:
             stage, interactions = _vary(stage, changes, _bends(sample, families, settings))

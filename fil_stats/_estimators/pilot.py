@@ -68,20 +68,10 @@ class Pilot:
         return np.array([solution.log_likelihood for solution in solved])
 
 
-def run_pilot(equation: LocalEquation, instruments: Floats) -> Pilot:
-    """With or without the first-stage error as a control, whichever shows the larger bends.
-
-    Confounding may cancel a bend in either. They look twice as far as the fit, so that they also
-    see where the detail ends.
-    """
-    sample, rows = equation.subsample(PILOT_ROWS)
-    functions = sample.curves(min(2 * sample.n_components, most_bends(sample)))
-    predicted = instruments[rows] @ sample.moments.inner(instruments[rows], sample.treatments)
-    controlled = sample.with_added(_given_line(sample).orthonormalize(predicted))
-    both = Pilot.of(sample, functions.copy()), Pilot.of(controlled, functions)
-    larger = max(both, key=lambda pilot: np.sum(pilot.coefficients**2 - pilot.error**2))
-    # The control can leave almost no noise, and the learner's errors would then pass for detail.
-    return replace(larger, error=float(np.sqrt(larger.error * both[0].error)))
+def run_pilot(equation: LocalEquation) -> Pilot:
+    """It looks twice as far as the fit, so that it also sees where the detail ends."""
+    sample = equation.subsample(PILOT_ROWS)[0]
+    return Pilot.of(sample, sample.curves(min(2 * sample.n_components, most_bends(sample))))
 
 
 def choose_resolution(

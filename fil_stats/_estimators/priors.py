@@ -24,10 +24,7 @@ ROOM = 1.3
 
 
 def weigh_kernels(
-    families: Sequence[Family],
-    equation: LocalEquation,
-    instruments: Floats,
-    settings: Settings,
+    families: Sequence[Family], equation: LocalEquation, settings: Settings
 ) -> list[KernelPrior]:
     """Each family's share, spread over its kernels and variances by the pilot's likelihood.
 
@@ -35,7 +32,7 @@ def weigh_kernels(
     instruments alone would settle on a small one whenever they could not quite detect a bend.
     Kernels that were given have equal shares.
     """
-    pilot = cache(partial(run_pilot, equation, instruments))
+    pilot = cache(partial(run_pilot, equation))
     variances, evidence = zip(
         *(_candidates(family, equation, settings.trend, pilot) for family in families), strict=True
     )

@@ -23,5 +23,5 @@ def fit_two_stage(plan: Plan, settings: Settings) -> Estimate:
             f"{sample.n_treatments} treatment(s) separately, and these move {moved}; add "
             "instruments or drop a treatment"
         )
-    priors = weigh_kernels(families, stage.sample, stage.sample_instruments, settings)
+    priors = weigh_kernels(families, stage.sample, settings)
     return Estimate("2sls", *fit_reweighted(stage, priors, settings, corrects_weak=False))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from inspect import signature
 from math import prod
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._base.options import check_count
 from .._coverage.simulated import Simulated
 from .._model import NPIV, NPIVResults
 
-_MODEL_KEYWORDS = ("kernel", "trend", "learner", "missing", "first_stage_data", "absorb", "adjust")
+_MODEL_KEYWORDS = signature(NPIV).parameters
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -181,3 +181,9 @@ def test_demand_gives_its_model_images_and_still_reads_flat_rows(pictures):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_sample_passes_every_option_to_the_model_or_to_its_fit():
+    sample = designs.curve("linear", n=300).sample(0)
+    results = sample.fit(shape="increasing", kernel="linear", learner="linear", folds=1)
+    assert "increasing" in results.summary().as_text()

@@ -92,12 +92,10 @@ def evidence(covariance, q, found, error):
     return log_normal(found, q.T @ covariance @ q / N**2 + error**2 * np.eye(len(found)))
 
 
-def prior(s, y, controls, basis, count, phi):
+def prior(s, y, controls, basis, count):
     """Each candidate's covariance matrix and weight."""
     given, functions = np.c_[controls, s], basis[:, : min(2 * count, MOST)]
-    pilots = [pilot(y, functions, each) for each in (given, np.c_[given, phi @ (phi.T @ s) / N])]
-    q, found, error = max(pilots, key=lambda each: np.sum(each[1] ** 2 - each[2] ** 2))
-    error = (error * pilots[0][2]) ** 0.5
+    q, found, error = pilot(y, functions, given)
 
     scales = [s, ranks(s), focus(s, y, basis[:, :count], given)]
     lengths = [8 / 2**j for j in range(12) if 8 / 2**j >= 1 / count]
@@ -249,7 +247,7 @@ def test_the_default_is_what_the_manual_says(width, instruments, size, monkeypat
     basis = components(s, 2 * MOST)
     count = 4 + detected(y, basis[:, :MOST], np.c_[controls, s])
     phi, noise = instruments(s, z, basis[:, :count], controls)
-    candidates, weights = prior(s, y, controls, basis, count, phi)
+    candidates, weights = prior(s, y, controls, basis, count)
     mean, spread, *_ = iterate(s, y, controls, phi, noise, candidates, weights)
 
     options = {"cov_type": "cluster", "groups": CLUSTERS} if size > 1 else {}
@@ -275,7 +273,7 @@ def test_a_fit_with_a_modifier_is_what_the_manual_says(monkeypatch):
         for each, hurdle in [(ONES[:, 0], 0), (h[:, 0], 10), (h[:, 1], 10)]
     )
     own = one_instrument(s, z, basis[:, :count], controls)[0]
-    candidates, weights = prior(s, y, net, basis, count, own)
+    candidates, weights = prior(s, y, net, basis, count)
     changes, phi = variation(s, y, controls, net, basis[:, :count], own, h, spectrum)
     candidates, q = [each + changes for each in candidates], phi.shape[1]
     _, _, variance, u = iterate(s, y, controls, phi, 0.0, candidates, weights)

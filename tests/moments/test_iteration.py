@@ -46,7 +46,7 @@ def test_a_log_link_solves_its_own_moments():
     equation = LocalEquation.of(from_arrays(y, x, z).data, Dependence())
     instruments, settings = np.column_stack([np.ones(2000), z]), Settings("linear")
     families = list_families(equation, settings.kernels, "linear")
-    priors = weigh_kernels(families, equation, z[:, None], settings)
+    priors = weigh_kernels(families, equation, settings)
     linear = replace(linear_prior(equation, "linear", flat=True), offset=0.0)
     posterior, _ = iterate(Multiplicative(equation, instruments, priors), priors, linear, 0.0)
 
