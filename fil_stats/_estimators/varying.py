@@ -31,8 +31,6 @@ _DECAYS = (0.0, 2.0, 4.0)
 """The variance of the j-th bend falls as j to one of these powers."""
 _LEAST = 0.25
 """The least amplitude, in the pilot's standard errors."""
-_WORTH = 0.25
-"""A product is a moment if the prior's variance is at least this share of its own."""
 _NEGLIGIBLE = 0.05
 """Columns are dropped whose variances add up to this share of a coefficient's squared error."""
 
@@ -169,13 +167,13 @@ def _worthwhile(
 ) -> Interactions:
     """``ratios`` are the prior's variances over a regression's, and ``shares`` the R-squared.
 
-    Each product pulls the effect toward regression, so they also stop before the first stage on
-    all of them would be weak.
+    A product is a moment if it can tell more than the prior. Each pulls the effect toward
+    regression, so they also stop before the first stage on all of them would be weak.
     """
     d, n_nonlinear = len(shares), own.columns.shape[1] - own.n_linear
     concentration = stage.select()[1].strength.concentration.min()
     room = int(min(column_budget(stage.equation.sandwich.units), concentration / WEAK_F))
-    n_slopes = min(np.sum((ratios[:, :d] * shares).max(axis=1) > _WORTH), room // d)
-    wanted = np.sum(ratios[:, d:].sum(axis=1) * shares.max() > _WORTH * n_nonlinear)
+    n_slopes = min(np.sum((ratios[:, :d] * shares).max(axis=1) > 1), room // d)
+    wanted = np.sum(ratios[:, d:].sum(axis=1) * shares.max() > n_nonlinear)
     n_bends = min(wanted, (room - d * n_slopes) // n_nonlinear) if n_nonlinear else 0
     return Interactions(int(n_slopes), int(n_bends))

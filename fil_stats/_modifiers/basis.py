@@ -37,7 +37,7 @@ class MainEffects:
         """Lines and RBF features of the modifiers, less what the controls already span."""
         scaling = Scaling.of(equation.modifiers, equation.weights)
         standard = scaling(equation.modifiers)
-        factor = _factor(standard, lengthscales, column_budget(equation.sandwich.units))
+        factor = _factor(standard, lengthscales, _TOLERANCE, column_budget(equation.sandwich.units))
         columns = np.hstack([standard, factor.features(standard)])
         added = equation.projection.without_added().remove(columns, overwrite=True)
         return cls(scaling, factor, inverse_root(added.T @ added / len(added), SPANNED))
@@ -53,17 +53,17 @@ def column_budget(rows: int) -> int:
 
 
 def leading_functions(
-    equation: LocalEquation, lengthscales: Floats, count: int
+    equation: LocalEquation, lengthscales: Floats, count: int, floor: float = SPANNED
 ) -> ModifierFunctions:
-    """Up to ``count`` of them, for the equation's modifiers."""
+    """Up to ``count`` of them, each with over ``floor`` of the prior's variance."""
     scaling = Scaling.of(equation.modifiers, equation.weights)
     standard = scaling(equation.modifiers)
-    factor = _factor(standard, lengthscales, 2 * _MAX_COLUMNS)
+    factor = _factor(standard, lengthscales, floor / 10, 2 * _MAX_COLUMNS)
     sample = factor.features(standard[typical_rows(standard, 2000)])
     center = sample.mean(axis=0)
-    rotation = inverse_root((sample - center).T @ (sample - center) / len(sample), 1e-5)
+    rotation = inverse_root((sample - center).T @ (sample - center) / len(sample), floor)
     return ModifierFunctions(scaling, factor, center, rotation[:, ::-1][:, :count].copy())
 
 
-def _factor(standard: Floats, lengthscales: Floats, rank: int) -> KernelFactor:
-    return factorize(shape_of(RBF(), lengthscales), covering_points(standard), _TOLERANCE, rank)
+def _factor(standard: Floats, lengthscales: Floats, tolerance: float, rank: int) -> KernelFactor:
+    return factorize(shape_of(RBF(), lengthscales), covering_points(standard), tolerance, rank)

@@ -68,7 +68,7 @@ class KernelInteractions:
 
 def _leading(equation: Equation, lengthscales: Floats, count: int) -> Floats:
     assert isinstance(equation, LocalEquation)
-    return leading_functions(equation, lengthscales, count)(equation.modifiers)
+    return leading_functions(equation, lengthscales, count, floor=1e-5)(equation.modifiers)
 
 
 def _where_it_moves(equation: Equation, functions: Floats, moved: Floats, errors: Floats) -> Floats:

@@ -83,13 +83,19 @@ def learn_lengthscales(
 
 
 def _log_gain(design: Floats, responses: Floats, given: Floats) -> float:
-    """The log marginal likelihood over that of no design, at each response's best variances."""
-    explained = given.T @ design
-    gram = design.T @ design
-    ratios = _RATIOS[:, None] * len(design) / (np.trace(gram) or 1.0)
-    values, vectors = np.linalg.eigh(gram - explained.T @ explained)
-    total = np.sum(responses**2, axis=0) + np.finfo(float).tiny
-    shares = (vectors.T @ (design.T @ responses)) ** 2 / total
-    left = np.maximum(1 - ratios / (1 + ratios * values.clip(0)) @ shares, 1e-10)
-    log_determinants = np.log1p(ratios * values.clip(0)).sum(axis=1, keepdims=True)
-    return float(np.sum(np.max(-0.5 * (len(design) * np.log(left) + log_determinants), axis=0)))
+    """The log marginal likelihood over that of no design, at each response's best variances.
+
+    Uneven noise can pass for fine detail, so this is net of the gain with random signs.
+    """
+    ratios = _RATIOS[:, None] * len(design) / (np.vdot(design, design) or 1.0)
+    design = design - given @ (given.T @ design)
+    values, vectors = np.linalg.eigh(design.T @ design)
+    responses = responses / np.linalg.norm(responses, axis=0).clip(np.finfo(float).tiny)
+    design, values = design @ vectors, values.clip(0)
+
+    def gain(shares: Floats) -> float:
+        left = np.maximum(1 - ratios / (1 + ratios * values) @ shares, 1e-10)
+        costs = np.log1p(ratios * values).sum(axis=1, keepdims=True)
+        return float(np.sum(np.max(-0.5 * (len(design) * np.log(left) + costs), axis=0)))
+
+    return gain((design.T @ responses) ** 2) - gain(design.T**2 @ responses**2)

@@ -79,16 +79,7 @@ def test_dropped_rows_and_dtypes_that_differ_among_partitions(data, partitioned)
 @pytest.mark.parametrize(
     ("formula", "model", "options", "noise"),
     [
-        pytest.param(
-            "y ~ w + region + [x ~ a + b + c + d]",
-            {},
-            {},
-            0.0,
-            marks=pytest.mark.xfail(
-                raises=AssertionError,
-                reason="with no noise of the outcome's own, widths depend on the pilot's sample",
-            ),
-        ),
+        ("y ~ w + region + [x ~ a + b + c + d]", {}, {}, 0.0),
         # By chance the square of w is at the very edge of being added here.
         ("y ~ w + region + [x ~ a + b + c + d]", {"adjust": "linear"}, {}, 0.3),
         (

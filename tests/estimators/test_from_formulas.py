@@ -195,7 +195,7 @@ def variation(s, y, controls, net, basis, phi, h, spectrum):
     spectra = [np.outer(each, order**-decay).ravel() for each in spectra for decay in (0, 2, 4)]
     sigma = left(y, np.c_[net, basis]).std()
     b = variances([pilot(y, bends, np.c_[net, s, basis])], bends, spectra, sigma)
-    bar = pilots[0][2] ** 2 / 4 / np.mean(moved**2)
+    bar = pilots[0][2] ** 2 / np.mean(moved**2)
     count = np.sum(b.reshape(len(a), -1).sum(axis=1) > bar * (phi.shape[1] - 1))
     products = [each[:, None] * phi[:, 1:] for each in h.T[:count]]
     phi = in_order(np.column_stack([phi, h[:, a > bar] * moved[:, None], *products]), controls)

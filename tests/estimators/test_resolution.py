@@ -48,7 +48,8 @@ def test_the_resolution_follows_the_curve_and_the_rows():
 
 
 def test_intervals_widen_at_a_jump():
-    errors = model(CURVES["step"]).fit().get_prediction([-2.0, 0.4]).se_mean
+    fits = (model(CURVES["step"], seed).fit() for seed in range(5))
+    errors = np.median([fit.get_prediction([-2.0, 0.4]).se_mean for fit in fits], axis=0)
     assert errors[1] > 2 * errors[0]
 
 
