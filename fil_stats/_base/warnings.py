@@ -29,11 +29,15 @@ class ExtrapolationWarning(FilStatsWarning):
     """A prediction lies far outside the data."""
 
 
+_OURS = ("fil_stats", "contextlib")
+"""A context manager that decorates one of our functions has a frame among them."""
+
+
 def warn(message: str, category: type[Warning] = FilStatsWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] == "fil_stats":
+    while frame is not None and frame.f_globals.get("__name__", "").split(".")[0] in _OURS:
         frame = frame.f_back
         level += 1
     warnings.warn(message, category, stacklevel=level)

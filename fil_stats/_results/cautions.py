@@ -203,9 +203,10 @@ def _added_terms(analysis: Analysis) -> Iterator[Caution]:
     sampled = " Both are from the sample." * (analysis.data.nobs < analysis.fit.nobs)
     yield Caution(
         f"The added terms of the controls ({abbreviate(added_controls(analysis))}) change the "
-        f"answer. With them, the effect {subject} is {answer(1)}. With adjust='linear' it is "
+        f"answer. With them, the effect {subject} is {answer(1)}. Without them it is "
         f"{answer(0)}.{sampled} The terms predict the instruments and also the outcome or the "
-        "treatment, so the second answer holds only if the controls truly act linearly."
+        "treatment, so the second answer holds only if the controls truly act linearly, as "
+        "adjust='linear' assumes."
     )
 
 

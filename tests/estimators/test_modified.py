@@ -154,8 +154,9 @@ def test_where_the_instrument_is_idle_the_slope_is_not_ordinary_regression():
     rng = np.random.default_rng(0)
     z, u, noise = rng.normal(size=(3, 1500))
     m = rng.uniform(-2, 2, 1500)
-    with pytest.warns(fil.WeakInstrumentWarning, match=r"50% of the rows .* where m <= -?0\.0"):
+    with pytest.warns(fil.WeakInstrumentWarning, match=r"50% .* where m <= -?0\.0") as caught:
         results = fil.NPIV(u + 0.3 * noise, 1.5 * z * (m > 0) + u, z, modifiers=m).fit()
+    assert caught[0].filename == __file__
     slopes = results.get_prediction([0.0, 0.0], modifiers=[-1.2, 1.2], derivative=True)
     assert np.abs(slopes.predicted_mean / slopes.se_mean).max() < 2.5
     assert slopes.se_mean[0] > 2 * slopes.se_mean[1]
