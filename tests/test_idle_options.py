@@ -116,6 +116,7 @@ def test_an_idle_option_changes_next_to_nothing(curve, idle, beside):
         with pytest.raises(ValueError, match="cannot be used with"):
             changes(curve, idle, beside, 0)
         return
-    for move, ratio in changes(curve, idle, beside, 0):
+    # Any change to the data can tip a choice, such as the resolution, in one data set.
+    for move, ratio in np.median([changes(curve, idle, beside, seed) for seed in range(3)], axis=0):
         assert move < (0.05 if idle in EXACT else 0.75)
         assert ratio == pytest.approx(1, abs=0.02 if idle in EXACT else 0.25)
