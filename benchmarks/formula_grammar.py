@@ -97,7 +97,7 @@ def _bracketed(text: str) -> str:
     outer = text
     while outer != (outer := re.sub(r"\([^()]*\)", "", outer)):
         pass
-    return "?" * bool(re.search("[>=!]", outer)) + f"({text})"
+    return "?" * bool(re.search("[>=]|^!", outer)) + f"({text})"
 
 
 @dataclass
