@@ -34,6 +34,9 @@ def test_a_linear_learner_is_refined_to_find_a_bend():
     assert rejected(fit(1, bend=0.2, learner="ridge")) == {"linearity_test"}
 
 
+@pytest.mark.filterwarnings("ignore::fil_stats.LackOfFitWarning")
 def test_an_invalid_instrument_is_found():
-    with pytest.warns(fil.LackOfFitWarning):
-        assert "overid_test" in rejected(fit(0, direct=0.5, learner="ridge"))
+    """As without modifiers, a wild curve with wide intervals can take up the lack of fit."""
+    for results in (fit(seed, direct=0.5, learner="ridge") for seed in range(4)):
+        assert "overid_test" in rejected(results)
+        assert "lack_of_fit_test" in rejected(results) or results.bse.iloc[0] > 0.15
