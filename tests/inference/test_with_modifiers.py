@@ -40,3 +40,9 @@ def test_an_invalid_instrument_is_found():
     for results in (fit(seed, direct=0.5, learner="ridge") for seed in range(4)):
         assert "overid_test" in rejected(results)
         assert "lack_of_fit_test" in rejected(results) or results.bse.iloc[0] > 0.15
+
+
+@pytest.mark.xfail(raises=pytest.fail.Exception, reason="here a wild curve takes up the misfit")
+def test_an_invalid_instrument_warns():
+    with pytest.warns(fil.LackOfFitWarning):
+        fit(0, direct=0.5, learner="ridge")
