@@ -11,14 +11,13 @@ from numpy.typing import NDArray
 from .._base.runtime import Runtime
 from .._base.types import Floats, Ints
 from .._data import Data
-from .._data.images import image_shape
 from .._moments.dependence import Dependence
 from .._moments.equation import LocalEquation
 from .basis import MainEffects
 from .lengthscales import IRRELEVANT, learn_lengthscales
 from .reduction import Reduction, learn_reduction
 from .selection import SplineEffects
-from .variables import are_few
+from .variables import has_many_modifiers
 
 FINER = 0.5
 """The multiple of a lengthscale for functions that must be able to follow a kernel."""
@@ -44,7 +43,7 @@ class Modifiers:
         assert data.modifiers is not None
         equation = LocalEquation.of(data, dependence, runtime.threads)
         reduction = rows = None
-        if not are_few(data.modifiers) or image_shape(data) is not None:
+        if has_many_modifiers(data):
             reduction, rows = learn_reduction(data, equation, seed, runtime)
             data = data if rows is None else data.take(rows)
             assert data.modifiers is not None

@@ -18,7 +18,7 @@ from .._moments.equation import LocalEquation
 from .._numerics.linalg import inverse_root, residualize
 from .._numerics.scaling import Scaling
 from .basis import column_budget
-from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few
+from .variables import MAX_KERNEL_COLUMNS, MAX_VARIABLES, are_few, has_many_modifiers
 
 LEARNED = 2
 """Features that a network adds to the kept variables."""
@@ -98,7 +98,7 @@ class SplineEffects:
         flat = flatten(data.modifiers)
         scaling = gentle_scaling(flat)
         directions, kept = linear_directions(flat, scaling, equation), np.arange(flat.shape[1])
-        if not are_few(data.modifiers) or image_shape(data) is not None:
+        if has_many_modifiers(data):
             kept = keep_variables(data, equation, scaling(flat) @ directions)
         knots = int(
             np.clip(column_budget(equation.sandwich.units) // (2 * MAX_VARIABLES), 2, _FINE_KNOTS)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.types import Floats, Ints
+from .._data import Data
 from .._data.dummies import list_variables
+from .._data.images import image_shape
 
 MAX_VARIABLES = 6
 """The most modifiers that the kernel takes as they are. A set of dummies counts as one."""
@@ -20,6 +22,13 @@ def are_few(modifiers: NDArray[Any]) -> bool:
     if modifiers.ndim > 2 or modifiers.shape[1] > MAX_KERNEL_COLUMNS:
         return False
     return len(list_variables(modifiers)) <= MAX_VARIABLES
+
+
+def has_many_modifiers(data: Data) -> bool:
+    """Whether they must first be reduced to a few, as images always are."""
+    return data.modifiers is not None and (
+        not are_few(data.modifiers) or image_shape(data) is not None
+    )
 
 
 def spread_lengthscales(standard: Floats, variables: list[Ints]) -> Floats:

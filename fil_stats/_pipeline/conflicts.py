@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
-from .._data.images import image_shape
 from .._data.records import Data
 from .._estimators.settings import Settings
 from .._inference.effects import two_values
-from .._modifiers.variables import are_few
+from .._modifiers.variables import has_many_modifiers
 
 
 @dataclass(frozen=True)
@@ -42,15 +41,13 @@ def _cov_type(name: str) -> Option:
     return Option(f"`cov_type={name!r}`", lambda _, settings: settings.cov_type == name)
 
 
-def _has_many_modifiers(data: Data, _: Settings) -> bool:
-    return data.modifiers is not None and not (are_few(data.modifiers) and not image_shape(data))
-
-
 ON_DASK = Option("a Dask data frame", lambda *_: False)
 """The data do not show it, since they are a sample in memory."""
 _MODIFIERS = Option("`modifiers`", lambda data, _: data.modifiers is not None)
 MORE_ROWS = Option("`first_stage_data`", lambda data, _: data.extra is not None)
-_MANY_MODIFIERS = Option("over six modifiers, or images as modifiers", _has_many_modifiers)
+_MANY_MODIFIERS = Option(
+    "over six modifiers, or images as modifiers", lambda data, _: has_many_modifiers(data)
+)
 _CONTROLS = Option("controls", lambda data, _: data.controls.shape[1])
 _ABSORBED = Option("absorbed effects", lambda data, _: data.absorbed)
 _IMAGES = Option("images as instruments", lambda data, _: data.instruments.ndim > 2)
